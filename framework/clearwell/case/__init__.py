@@ -1,0 +1,1 @@
+"""The case: what a user describes, validated and in standard units."""
