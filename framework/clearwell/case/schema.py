@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from clearwell.case.technology import Capital
 from clearwell.case.values import (
@@ -51,8 +51,13 @@ class Economics(Record):
         years = 10.0 if self.years is None else self.years
         if self.interest is None:
             return 1 / years
-        rate = self.interest + 1e-300  # the annuity tends to 1 / years; expm1 and log1p keep that limit exact
-        return rate / -np.expm1(-years * np.log1p(rate))  # type: ignore[no-any-return]
+        rate = self.interest + 1e-30  # at no interest the annuity tends to 1 / years
+        charge: float = rate / -np.expm1(-years * np.log1p(rate))
+        return charge
+
+
+def _all_or_none(value: object) -> object:
+    return (("*",) if value else ()) if isinstance(value, bool) else value
 
 
 class Network(Record):
@@ -61,7 +66,7 @@ class Network(Record):
     mode: Literal["multistream", "single-stream"] = "multistream"
     tasks: tuple[Name, ...] = ()
     backward: StrictBool = False
-    self_recycle: StrictBool | tuple[Name, ...] = False
+    self_recycle: Annotated[tuple[Name, ...], BeforeValidator(_all_or_none)] = ()
     dilution: StrictBool = False
     forbid: tuple[tuple[Name, Name], ...] = ()
     unsplit: tuple[Name, ...] = ()

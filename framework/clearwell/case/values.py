@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from numbers import Real
 from typing import Annotated, Any, NoReturn, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StrictStr
 
 WATER = "water"
+LARGEST_NUMBER = 1e15
 V = TypeVar("V")
 
 
@@ -35,10 +35,10 @@ class FrozenDict(dict[str, V]):
 
 
 def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"is {value!r}; give a number")
-    if not -1e100 < float(min(max(value, -1e101), 1e101)) < 1e100 or math.isnan(value):  # type: ignore[type-var]
-        raise ValueError(f"is {value!r}; give a finite number, or leave the key out")
+    if not abs(value) < LARGEST_NUMBER:  # also NaN
+        raise ValueError(f"is {value!r:.30}; give a number below {LARGEST_NUMBER:g}, or leave the key out")
     return float(value)
 
 

@@ -1,0 +1,145 @@
+"""The case: one validated, immutable, self-contained problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, Field, JsonValue, StrictInt, ValidationError, field_validator, model_validator
+
+from clearwell.case import paths
+from clearwell.case.catalogue import Utility
+from clearwell.case.checks import reference_faults
+from clearwell.case.distributions import Distribution
+from clearwell.case.schema import Connection, Economics, Network, Pipes, Process, Rule, Sink, Source
+from clearwell.case.technology import Treatment
+from clearwell.case.values import Amount, Name, Number, Record, Table
+from clearwell.case.wording import validation_faults
+from clearwell.errors import Fault, InputError, suggestion
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+FORMAT = 1
+# Names that the library knows but the case does not use, offered when a name is misspelt.
+library_names: ContextVar[tuple[str, ...]] = ContextVar("library_names", default=())
+
+
+def _as_ranks(value: object) -> object:
+    ranks = value if isinstance(value, list | tuple) else [value]
+    return [{rank: 1.0} if isinstance(rank, str) else rank for rank in ranks]
+
+
+class Case(Record):
+    """Everything about one design problem. Get one from `load_case`, which fills in what the library knows."""
+
+    format: StrictInt = FORMAT
+    name: Name
+    title: str | None = None
+    reference: str | None = None
+    components: tuple[Name, ...] = ()
+    # The objectives from first to last, each a weighted sum of totals.
+    minimise: Annotated[tuple[Table[Amount], ...], BeforeValidator(_as_ranks), Field(min_length=1)] = ({"cost": 1.0},)
+    caps: Table[Number] = {}
+    measures: Table[Table[Amount]] = {}
+    utilities: Table[Utility] = {}
+    economics: Economics = Economics()
+    network: Network = Network()
+    pipes: Pipes = Pipes()
+    connections: tuple[Connection, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    sources: Table[Source] = {}
+    processes: Table[Process] = {}
+    treatments: Table[Treatment] = {}
+    sinks: Table[Sink] = {}
+    uncertainty: Table[Distribution] = {}
+    plugins: Table[dict[str, JsonValue]] = {}  # a table for each plugin, which checks it itself
+
+    @field_validator("format")
+    @classmethod
+    def _is_known_format(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"is {value}; this Clearwell reads format {FORMAT}. For a later format, upgrade Clearwell")
+        return value
+
+    @field_validator("minimise")
+    @classmethod
+    def _weighs_something(cls, ranks: tuple[dict[str, float], ...]) -> tuple[dict[str, float], ...]:
+        if not all(any(rank.values()) for rank in ranks):
+            raise ValueError("an objective has no weight above 0; name a total such as cost")
+        return ranks
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _report_every_fault(cls, data: Any, validate: Callable[[Any], Case]) -> Case:
+        if not isinstance(data, Mapping):
+            return validate(data)
+        document = _plain(data)
+        faults = list(reference_faults(document, library_names.get()))
+        try:
+            case = validate(document)
+            faults += case._value_faults()
+        except ValidationError as error:
+            faults += validation_faults(error, cls)
+        if faults:
+            raise InputError(str(document.get("name", "The case")), faults)
+        return case
+
+    def _value_faults(self) -> Iterator[Fault]:
+        for path in self.uncertainty:
+            keys = paths.split_path(self, path)
+            is_feed = len(keys) == 4 and (keys[0], keys[2]) == ("sources", "concentration")
+            try:
+                value = paths.value_at(self, ".".join(keys[:3]) if is_feed else path)
+            except KeyError as error:
+                yield Fault(f"uncertainty.{path}", error.args[0])
+            else:
+                if not is_feed and not isinstance(value, float):
+                    yield Fault(f"uncertainty.{path}", "this is not a number that the case gives; name one that is")
+        for name, process in self.processes.items():
+            if process.flow is None and process.max_flow is None and not process.max_outlet:
+                yield Fault(f"processes.{name}", "nothing limits its flow; give flow, max_flow or max_outlet")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The case as its file holds it."""
+        ranks = [next(iter(rank)) if list(rank.values()) == [1.0] else dict(rank) for rank in self.minimise]
+        return {"format": self.format, **super().to_dict(), "minimise": ranks if len(ranks) > 1 else ranks[0]}
+
+    def value(self, path: str) -> Any:
+        """What stands at a path such as "sources.oily.flow"."""
+        try:
+            return paths.value_at(self, path)
+        except KeyError as error:
+            raise InputError(self.name, [Fault(path, error.args[0])]) from None
+
+    def with_values(self, values: Mapping[str, Any]) -> Case:
+        """A checked copy with the values at some paths replaced. None removes a key."""
+        return Case.model_validate(paths.with_values(self.to_dict(), _plain(values), self.name))
+
+    def without(self, *treatments: str) -> Case:
+        """A copy in which some treatments are not offered to the optimiser."""
+        unknown = [
+            Fault("without", f'"{name}" is not a treatment of this case. {suggestion(name, self.treatments)}')
+            for name in treatments
+            if name not in self.treatments
+        ]
+        if unknown:
+            raise InputError(self.name, unknown)
+        return self.with_values({f"treatments.{name}.offered": False for name in treatments}) if treatments else self
+
+    def save(self, file: str | PathLike[str]) -> None:
+        """Write the case, self-contained, in the format of the file's ending."""
+        from clearwell.case.files import write_case
+
+        write_case(self.to_dict(), Path(file))
+
+
+def _plain(value: Any) -> Any:
+    """Dictionaries and lists all the way down, whatever mix of records and tuples a program passed."""
+    if isinstance(value, Record):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,149 @@
+"""Checks that span the tables of a case: every name that is used must be defined, and defined once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from clearwell.case.mentions import Kind, Mention, items, mentions, table, text
+from clearwell.case.paths import split_path
+from clearwell.case.patterns import OUTLETS, has_wildcard, matches
+from clearwell.case.values import WATER
+from clearwell.errors import Fault, suggestion
+
+SECTIONS = ("sources", "processes", "treatments", "sinks")
+TOTALS = {
+    "cost": "$/yr",
+    "capital": "$",
+    "freshwater": "t/h",
+    "treated_flow": "t/h",
+    "discharge": "t/h",
+    "pipes": "pipes",
+    "water_footprint": "t/h",
+    "electricity": "kW",
+    "sludge": "kg/h",
+    "greenhouse_gas": "kg CO2e/h",
+}
+
+
+def reference_faults(document: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> Iterator[Fault]:
+    """What is wrong with the names in a case's dictionary. `also_known` widens the suggestions."""
+    yield from _definitions(document)
+    yield from _substances(document, also_known)
+    yield from _tasks(document)
+    yield from _patterns(document)
+    yield from _totals(document)
+
+
+def _names(holder: object, key: str) -> list[str]:
+    return [name for name in items(holder, key) if isinstance(name, str)]
+
+
+def _definitions(document: Mapping[str, Any]) -> Iterator[Fault]:
+    seen: dict[str, str] = {}
+    for section in SECTIONS:
+        for name in table(document, section):
+            if seen.setdefault(name, section) != section:
+                yield Fault(f"{section}.{name}", f'"{name}" is also one of the {seen[name]}; rename one of them')
+            if name.rpartition(".")[2] in OUTLETS and "." in name:
+                yield Fault(f"{section}.{name}", "this ending names an outlet in patterns; choose another name")
+    components = _names(document, "components")
+    for key, listed in (("components", components), ("network.tasks", _names(table(document, "network"), "tasks"))):
+        for name, count in Counter(listed).items():
+            if count > 1:
+                yield Fault(key, f'"{name}" is listed {count} times; list it once')
+    for key, names in (("components", components), ("measures", table(document, "measures"))):
+        if WATER in names:
+            yield Fault(key, '"water" is a reserved name; choose another')
+    for name in set(components) & set(table(document, "measures")):
+        yield Fault(f"measures.{name}", f'"{name}" is also a component; rename one of them')
+    if not table(document, "sources") and not table(document, "processes"):
+        yield Fault("sources", "the case has no water; add a table such as [sources.oily] with a flow")
+
+
+def _substances(document: Mapping[str, Any], also_known: tuple[str, ...]) -> Iterator[Fault]:
+    defined = {
+        Kind.COMPONENT: set(_names(document, "components")),
+        Kind.MEASURE: set(table(document, "measures")),
+        Kind.UTILITY: set(table(document, "utilities")),
+        Kind.WATER: {WATER},
+    }
+    for mention in [*mentions(document), *_uncertain_mentions(document)]:
+        place, name, may_be = mention
+        if any(name in defined[kind] for kind in may_be):
+            continue
+        if may_be is Kind.UTILITY:
+            remedy = suggestion(name, defined[Kind.UTILITY], "Give its unit and price under [utilities].")
+            yield Fault(place, f'"{name}" is not a known utility. {remedy}')
+        elif name == WATER:
+            yield Fault(place, "water is the carrier and cannot stand here; name a component")
+        elif name in defined[Kind.MEASURE]:
+            parts = ", ".join(table(document["measures"], name))
+            yield Fault(place, f'"{name}" is a measure; here give its components: {parts}')
+        else:
+            known = [*also_known, *(known for kind in may_be for known in defined[kind])]
+            remedy = suggestion(name, known, "If it is a new one, add it to the list `components`.")
+            yield Fault(place, f'"{name}" is not a known component. {remedy}')
+
+
+def _uncertain_mentions(document: Mapping[str, Any]) -> Iterator[Mention]:
+    """A feed concentration may be uncertain even where the case gives none, or as a measure."""
+    for path in table(document, "uncertainty"):
+        keys = split_path(document, path)
+        if len(keys) == 4 and (keys[0], keys[2]) == ("sources", "concentration"):
+            yield Mention(f"uncertainty.{path}", keys[3], Kind.COMPONENT | Kind.MEASURE)
+
+
+def _tasks(document: Mapping[str, Any]) -> Iterator[Fault]:
+    tasks = _names(table(document, "network"), "tasks")
+    for name, treatment in table(document, "treatments").items() if tasks else ():
+        task = text(treatment, "task")
+        if task is None and text(treatment, "technology") is None:
+            yield Fault(f"treatments.{name}.task", f"is missing; give one of network.tasks: {', '.join(tasks)}")
+        elif task is not None and task not in tasks:
+            remedy = suggestion(task, tasks, "Add it to that list, in the order of the flow.")
+            yield Fault(f"treatments.{name}.task", f'"{task}" is not in network.tasks. {remedy}')
+
+
+def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, tuple[str, ...]]]:
+    origins, ends, treatments = SECTIONS[:3], SECTIONS[1:], ("treatments",)
+    network = table(document, "network")
+    for index, pair in enumerate(items(network, "forbid")):
+        if isinstance(pair, list | tuple) and len(pair) == 2:
+            yield f"network.forbid.{index}.0", pair[0], SECTIONS
+            yield f"network.forbid.{index}.1", pair[1], SECTIONS
+    for key, sections in (("self_recycle", SECTIONS[1:3]), ("unsplit", origins)):
+        yield from ((f"network.{key}", pattern, sections) for pattern in items(network, key))
+    for index, connection in enumerate(items(document, "connections")):
+        yield f"connections.{index}.from", text(connection, "from"), origins
+        yield f"connections.{index}.to", text(connection, "to"), ends
+    for name, source in table(document, "sources").items():
+        yield from ((f"sources.{name}.feeds", pattern, ends) for pattern in items(source, "feeds"))
+    for index, rule in enumerate(items(document, "rules")):
+        yield f"rules.{index}.unit", text(rule, "unit"), treatments
+        for key in ("requires", "excludes", "at_most_one", "at_least_one"):
+            yield from ((f"rules.{index}.{key}", pattern, treatments) for pattern in items(rule, key))
+
+
+def _patterns(document: Mapping[str, Any]) -> Iterator[Fault]:
+    tasks = _names(table(document, "network"), "tasks")
+    by_section = {s: {name: text(entry, "task") for name, entry in table(document, s).items()} for s in SECTIONS}
+    for place, pattern, sections in _pattern_places(document):
+        if not isinstance(pattern, str) or has_wildcard(pattern) or any(pattern in by_section[s] for s in sections):
+            continue
+        nodes = {name: task for section in sections for name, task in by_section[section].items()}
+        candidates = [*nodes.items(), *(("", task) for task in tasks)]
+        if not any(matches(pattern, name, task, outlet) for name, task in candidates for outlet in OUTLETS):
+            remedy = suggestion(pattern, [*nodes, *(f"task:{task}" for task in tasks)])
+            yield Fault(place, f'"{pattern}" is none of the {" or ".join(sections)}. {remedy}')
+
+
+def _totals(document: Mapping[str, Any]) -> Iterator[Fault]:
+    named = [("caps", name) for name in table(document, "caps")]
+    for rank in items(document, "minimise") or [document.get("minimise", "cost")]:
+        names = [rank] if isinstance(rank, str) else list(rank) if isinstance(rank, Mapping) else []
+        named += [("minimise", name) for name in names]
+    for place, name in named:
+        if name not in TOTALS:
+            yield Fault(place, f'"{name}" is not a total. {suggestion(name, TOTALS)}')

@@ -1,0 +1,22 @@
+"""Patterns that pick nodes or outlets: shell-style on the name, or `task:NAME`."""
+
+from __future__ import annotations
+
+from fnmatch import fnmatchcase
+
+OUTLETS = ("primary", "secondary")
+
+
+def matches(pattern: str, node: str, task: str | None = None, outlet: str | None = None) -> bool:
+    """Whether a pattern picks a node, or one outlet of it: `T1` names both outlets, `T1.secondary` one."""
+    stem, _, named_outlet = pattern.rpartition(".")
+    if stem and named_outlet in OUTLETS:
+        return named_outlet == outlet and matches(stem, node, task)
+    if pattern.startswith("task:"):
+        return task is not None and matches(pattern.removeprefix("task:"), task)
+    return pattern == node or fnmatchcase(node, pattern)
+
+
+def has_wildcard(pattern: str) -> bool:
+    """A pattern without one is meant as a name, so matching nothing is a typo."""
+    return any(character in pattern for character in "*?[")
