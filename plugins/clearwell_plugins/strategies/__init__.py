@@ -1,0 +1,1 @@
+"""The built-in ways to search for the best design."""
