@@ -1,0 +1,84 @@
+"""Open a database for reading, creating or refreshing it first if need be.
+
+Every command reads, and importing SQLAlchemy takes longer than the reading does. So reads are plain SQL that both
+servers accept, and a SQLite file that is up to date is read with the standard library alone.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any
+
+from clearwell_db import builtin
+from clearwell_db.location import WAIT_SECONDS, Location
+
+SCHEMA = "0002"  # the newest migration
+Query = Callable[[str, Mapping[str, Any]], list[dict[str, Any]]]
+
+
+@contextmanager
+def reading(location: Location) -> Iterator[Query]:
+    """A way to query one consistent state of an up-to-date database."""
+    ensure_current(location)
+    with _snapshot(location) as query:
+        yield query
+
+
+def ensure_current(location: Location) -> None:
+    """Bring the schema and the built-in records up to this version of Clearwell."""
+    if location.path is None or _has_content(location):
+        with _snapshot(location) as query:
+            if is_current(query, location):
+                return
+    from clearwell_db.upgrade import upgrade
+
+    upgrade(location)
+
+
+def table_names(query: Query, location: Location) -> set[str]:
+    """The tables that exist."""
+    if location.path:
+        sql = "SELECT name FROM sqlite_master WHERE type = 'table'"
+    else:
+        sql = "SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()"
+    return {row["name"] for row in query(sql, {})}
+
+
+def schema_version(query: Query, location: Location) -> str | None:
+    """The last migration that was applied, if any."""
+    if "clearwell_version" not in table_names(query, location):
+        return None
+    return next((str(row["version_num"]) for row in query("SELECT version_num FROM clearwell_version", {})), None)
+
+
+def is_current(query: Query, location: Location) -> bool:
+    """Whether both the schema and the built-in records are this version's."""
+    if schema_version(query, location) != SCHEMA:
+        return False
+    return query("SELECT value FROM state WHERE name = 'builtin'", {}) == [{"value": builtin.fingerprint()}]
+
+
+def _has_content(location: Location) -> bool:
+    try:
+        return location.path is not None and location.path.exists() and location.path.stat().st_size > 0
+    except OSError as error:
+        raise location.explain(error) from error
+
+
+@contextmanager
+def _snapshot(location: Location) -> Iterator[Query]:
+    if location.path is None:
+        from clearwell_db.engine import query_of, transaction
+
+        with transaction(location, write=False) as server:
+            yield query_of(server)
+        return
+    try:
+        with closing(sqlite3.connect(location.path, timeout=WAIT_SECONDS, isolation_level=None)) as file:
+            file.row_factory = sqlite3.Row
+            file.execute("BEGIN")
+            yield lambda sql, values: [dict(row) for row in file.execute(sql, values)]
+    except sqlite3.Error as error:
+        raise location.explain(error) from error

@@ -1,0 +1,35 @@
+"""The hooks through which the database reaches Clearwell. Every command loads this module, so it imports late."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+import clearwell
+
+if TYPE_CHECKING:
+    from clearwell import Catalogue, Library, Technology
+
+
+@clearwell.hookimpl
+def clearwell_catalogue(library: Library) -> Catalogue:
+    from clearwell_db import connection, location, reading
+
+    with connection.reading(location.Location.of(library.database)) as query:
+        return clearwell.Catalogue(**reading.catalogue(query))
+
+
+@clearwell.hookimpl
+def clearwell_technologies(library: Library, names: Collection[str] | None) -> list[Technology]:
+    from clearwell_db import connection, location, reading
+
+    with connection.reading(location.Location.of(library.database)) as query:
+        return [clearwell.Technology(**keys) for keys in reading.technologies(query, names)]
+
+
+@clearwell.hookimpl
+def clearwell_cases(library: Library, names: Collection[str] | None) -> list[dict[str, Any]]:
+    from clearwell_db import connection, location, reading
+
+    with connection.reading(location.Location.of(library.database)) as query:
+        return list(reading.cases(query, names).values())

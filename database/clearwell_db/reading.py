@@ -1,0 +1,100 @@
+"""Turn rows back into records. Where a name is both built in and the user's, the user's record wins."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection
+from typing import Any
+
+from clearwell_db.connection import Query
+
+Values = dict[str, Any]
+STEPS = ("dissociations", "reactions")
+SPLITS = ("removal", "outlet", "secondary", "max_inlet", "disposal", "emissions")
+TABLES = {
+    "technologies": "technology",
+    "components": "component",
+    "measures": "measure",
+    "utilities": "utility",
+    "sources": "source",
+    "cases": "design_case",
+}
+MOST_NAMES = 500  # in one statement; beyond that it is as quick to read the whole table
+
+
+def catalogue(query: Query, *, builtin: bool | None = None) -> Values:
+    """The keys of a `Catalogue`. `builtin` chooses only the built-in records, or only the user's."""
+    measures = _named(query, "measure", None, builtin)
+    weights: dict[int, Values] = {row["id"]: {} for row in measures.values()}
+    for row in query("SELECT * FROM weight ORDER BY position", {}):
+        weights.get(row["measure_id"], {})[row["component"]] = row["value"]
+    return {
+        "components": {
+            name: _keys(row) | {key: json.loads(row[key]) for key in ("aliases", "content")}
+            for name, row in _named(query, "component", None, builtin).items()
+        },
+        "measures": {name: weights[row["id"]] for name, row in measures.items()},
+        "utilities": {name: _keys(row) for name, row in _named(query, "utility", None, builtin).items()},
+        "tasks": list(_named(query, "task", None, builtin)),
+    }
+
+
+def technologies(query: Query, names: Collection[str] | None = None, *, builtin: bool | None = None) -> list[Values]:
+    """The keys of each `Technology`."""
+    found: dict[int, Values] = {}
+    for name, row in _named(query, "technology", names, builtin).items():
+        keys = _keys(row)
+        capital = {key: keys.pop(f"capital_{key}") for key in ("fixed", "factor", "exponent")}
+        found[row["id"]] = {"name": name, **keys, "capital": capital}
+    if not found:
+        return []
+
+    def parts(table: str) -> list[tuple[Values, Values]]:
+        chosen = ", ".join(map(str, found))
+        rows = query(f"SELECT * FROM {table} WHERE technology_id IN ({chosen}) ORDER BY technology_id, position", {})
+        return [(found[row["technology_id"]], _keys(row)) for row in rows]
+
+    for technology, row in parts("dose"):
+        technology.setdefault("doses", []).append(row)
+    for technology, row in parts("reaction"):
+        reaction = {"key": row["reactant"], "conversion": row["conversion"], "yields": json.loads(row["yields"])}
+        technology.setdefault(row["step"], []).append(reaction)
+    for technology, row in parts("split"):
+        technology.setdefault(row["kind"], {})[row["subject"]] = row["value"]
+    for technology, row in parts("figure"):
+        technology.setdefault("figures", {})[row.pop("path")] = row
+    return list(found.values())
+
+
+def cases(query: Query, names: Collection[str] | None = None, *, builtin: bool | None = None) -> dict[str, Values]:
+    """The dictionary of each case file."""
+    rows = _named(query, "design_case", names, builtin)
+    return {name: json.loads(row["document"]) | {"name": name} for name, row in rows.items()}
+
+
+def owners(query: Query, section: str) -> dict[str, set[bool]]:
+    """For each name in a section, whether it is built in (True), the user's (False), or both."""
+    found: dict[str, set[bool]] = {}
+    for row in query(f"SELECT name, builtin FROM {TABLES[section]} ORDER BY id", {}):
+        found.setdefault(row["name"], set()).add(bool(row["builtin"]))
+    return found
+
+
+def _named(query: Query, table: str, names: Collection[str] | None, builtin: bool | None) -> dict[str, Values]:
+    condition, values = "", {}
+    if names is not None and len(names) <= MOST_NAMES:
+        values = {f"name{index}": name for index, name in enumerate(names) if name.isprintable()}
+        condition = f"WHERE name IN ({', '.join(f':{key}' for key in values) or 'NULL'})"
+    rows = query(f"SELECT * FROM {table} {condition} ORDER BY builtin DESC, id", values)
+    return {
+        row["name"]: row
+        for row in rows
+        if builtin in (None, bool(row["builtin"])) and (names is None or row["name"] in names)
+    }
+
+
+def _keys(row: Values) -> Values:
+    """A row without its bookkeeping and its empty columns."""
+    bookkeeping = ("id", "name", "builtin", "technology_id", "position", "details")
+    keys = {key: item for key, item in row.items() if item is not None and key not in bookkeeping}
+    return keys | json.loads(row["details"]) if "details" in row else keys
