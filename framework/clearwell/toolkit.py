@@ -8,11 +8,15 @@ from clearwell.errors import suggestion
 from clearwell.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from clearwell.tables.table import Row, Table, read_table
     from clearwell.writing import write_csv, write_whole
 else:
     __getattr__ = on_first_use(__name__)
 
 __all__ = [
+    "Row",
+    "Table",
+    "read_table",
     "suggestion",
     "write_csv",
     "write_whole",
