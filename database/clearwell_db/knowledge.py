@@ -9,17 +9,6 @@ from typing import Any
 from clearwell import Catalogue, Technology
 
 
-def _lift(node: Any, path: str, figures: dict[str, Any]) -> Any:
-    if isinstance(node, dict) and "value" in node:
-        figures[path] = {key: item for key, item in node.items() if key != "value"}
-        return node["value"]
-    if isinstance(node, dict):
-        return {key: _lift(item, f"{path}.{key}".lstrip("."), figures) for key, item in node.items()}
-    if isinstance(node, list):
-        return [_lift(item, f"{path}.{index}", figures) for index, item in enumerate(node)]
-    return node
-
-
 @dataclass
 class Knowledge:
     """Records by name."""
@@ -31,11 +20,6 @@ class Knowledge:
     @classmethod
     def from_document(cls, document: Mapping[str, Any], source: str) -> Knowledge:
         """Validate the sections of a knowledge file."""
-        technologies = {}
-        for name, table in document.get("technologies", {}).items():
-            figures = table.pop("figures", {})
-            keys = {key: item for key, item in table.items() if key in Technology.model_fields}
-            technologies[name] = Technology(name=name, **_lift(keys, "", figures), figures=figures)
+        technologies = {name: Technology(name=name, **keys) for name, keys in document["technologies"].items()}
         shared = {key: item for key, item in document.items() if key in Catalogue.model_fields}
-        shared["utilities"] = _lift(shared["utilities"], "", {})
         return cls(Catalogue(**shared), technologies, dict(document["cases"]))

@@ -17,6 +17,7 @@ TABLES = {
     "measures": "measure",
     "utilities": "utility",
     "sources": "source",
+    "cost_index": "cost_index",
     "cases": "design_case",
 }
 MOST_NAMES = 500  # in one statement; beyond that it is as quick to read the whole table
@@ -36,6 +37,8 @@ def catalogue(query: Query, *, builtin: bool | None = None) -> Values:
         "measures": {name: weights[row["id"]] for name, row in measures.items()},
         "utilities": {name: _keys(row) for name, row in _named(query, "utility", None, builtin).items()},
         "tasks": list(_named(query, "task", None, builtin)),
+        "sources": {name: row["credit"] for name, row in _named(query, "source", None, builtin).items()},
+        "cost_index": {int(year): row["value"] for year, row in _named(query, "cost_index", None, builtin).items()},
     }
 
 

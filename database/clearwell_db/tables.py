@@ -34,10 +34,11 @@ class StateRow(Row, table=True):
     value: str
 
 
-class CostIndexRow(Row, table=True):
+class CostIndexRow(Named, table=True):
+    """The name is the year."""
+
     __tablename__ = "cost_index"
-    year: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
-    builtin: bool = Field(primary_key=True)
+    __table_args__ = (UniqueConstraint("name", "builtin"),)
     value: float
 
 

@@ -25,7 +25,7 @@ def table(name: str) -> Table:
 
 def replace_builtin(connection: Connection, knowledge: Knowledge, fingerprint: str) -> None:
     """Swap all built-in records for these."""
-    for name in (*TABLES.values(), "task", "cost_index"):
+    for name in (*TABLES.values(), "task"):
         connection.execute(table(name).delete().where(table(name).c.builtin))
     store(connection, knowledge, builtin=True)
     connection.execute(table("state").delete().where(table("state").c.name == "builtin"))
@@ -51,6 +51,8 @@ def store(connection: Connection, knowledge: Knowledge, *, builtin: bool = False
 
     catalogue = knowledge.catalogue
     put("task", {name: {} for name in catalogue.tasks})
+    put("source", {name: {"credit": credit} for name, credit in catalogue.sources.items()})
+    put("cost_index", {str(year): {"value": value} for year, value in catalogue.cost_index.items()})
     put("component", {name: _columns(record.model_dump()) for name, record in catalogue.components.items()})
     put("utility", {name: _with_details("utility", record) for name, record in catalogue.utilities.items()})
     put("design_case", {name: {"document": json.dumps(case)} for name, case in knowledge.cases.items()})

@@ -15,7 +15,8 @@ from clearwell.lazy import on_first_use
 if TYPE_CHECKING:
     from clearwell.case.case import Case
     from clearwell.case.catalogue import Catalogue, Component, Utility
-    from clearwell.case.technology import Figure, Technology
+    from clearwell.case.figures import Figure
+    from clearwell.case.technology import Technology
     from clearwell.library import Library, load_case
     from clearwell.result import Result
     from clearwell.solving import simulate, solve

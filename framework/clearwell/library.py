@@ -79,7 +79,7 @@ class Library:
         """The components, measures, utilities and tasks of all plugins together."""
         parts = self._plugins.call("clearwell_catalogue", Catalogue.model_validate, library=self)
         merged: dict[str, Any] = {"tasks": []}
-        for section in ("components", "measures", "utilities"):
+        for section in ("components", "measures", "utilities", "sources", "cost_index"):
             first: dict[str, tuple[Plugin, object]] = {}
             for plugin, part in parts:
                 for name, definition in getattr(part, section).items():
@@ -127,7 +127,7 @@ class Library:
         for name in add:
             if name in found:
                 document = with_candidate(document, found[name], self.catalogue.tasks)
-        return resolved(document, found, self.catalogue)
+        return resolved(document, found, self.catalogue, faults)
 
     def _load(self, case: CaseLike, add: Collection[str], without: Collection[str], values: Mapping[str, Any]) -> Case:
         source, given = self._document(case)

@@ -13,6 +13,7 @@ from clearwell.case import paths
 from clearwell.case.catalogue import Utility
 from clearwell.case.checks import reference_faults
 from clearwell.case.distributions import Distribution
+from clearwell.case.patterns import SETTING
 from clearwell.case.schema import Connection, Economics, Network, Pipes, Process, Rule, Sink, Source
 from clearwell.case.technology import Treatment
 from clearwell.case.values import Amount, Name, Number, Record, Table
@@ -116,10 +117,15 @@ class Case(Record):
 
     def with_values(self, values: Mapping[str, Any]) -> Case:
         """A checked copy with the values at some paths replaced. None removes a key."""
+        if "economics.year" in values:
+            remedy = "changing it needs the library's cost index; give it to load_case(case, values=...)"
+            raise InputError(self.name, [Fault("economics.year", remedy)])
         return Case.model_validate(paths.with_values(self.to_dict(), _plain(values), self.name))
 
     def without(self, *treatments: str) -> Case:
-        """A copy in which some treatments are not offered to the optimiser."""
+        """A copy in which some treatments, each with all its settings, are not offered to the optimiser."""
+        settings = {name: [t for t in self.treatments if t.startswith(f"{name}{SETTING}")] for name in treatments}
+        treatments = tuple(setting for name in treatments for setting in settings[name] or [name])
         unknown = [
             Fault("without", f'"{name}" is not a treatment of this case. {suggestion(name, self.treatments)}')
             for name in treatments

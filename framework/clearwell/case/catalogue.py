@@ -1,8 +1,13 @@
-"""The names that a case may use without defining them: components, measures, utilities and tasks."""
+"""What a case may use without defining it: components, measures, utilities, tasks and the cost index."""
 
 from __future__ import annotations
 
-from clearwell.case.values import Amount, Name, Number, Record, Table
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, StrictStr
+
+from clearwell.case.figures import Figure, lifted
+from clearwell.case.values import Amount, FrozenDict, Name, Number, Positive, Record, Table
 
 
 class Component(Record):
@@ -20,6 +25,7 @@ class Utility(Record):
     unit: str = "kg"
     price: Number = 0.0  # $ per unit
     co2e: Number = 0.0  # kg CO2e per unit
+    figures: Table[Figure] = {}  # of "price" and "co2e"
 
 
 class Catalogue(Record):
@@ -27,5 +33,7 @@ class Catalogue(Record):
 
     components: Table[Component] = {}
     measures: Table[Table[Amount]] = {}
-    utilities: Table[Utility] = {}
+    utilities: Table[Annotated[Utility, BeforeValidator(lifted)]] = {}
     tasks: tuple[Name, ...] = ()
+    sources: Table[StrictStr] = {}  # the credit for each name that a figure gives as its source
+    cost_index: Annotated[dict[int, Positive], AfterValidator(FrozenDict)] = {}  # by year

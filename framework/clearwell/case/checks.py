@@ -111,8 +111,9 @@ def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, 
     network = table(document, "network")
     for index, pair in enumerate(items(network, "forbid")):
         if isinstance(pair, list | tuple) and len(pair) == 2:
-            yield f"network.forbid.{index}.0", pair[0], SECTIONS
-            yield f"network.forbid.{index}.1", pair[1], SECTIONS
+            for end, side in enumerate(pair):
+                patterns = side if isinstance(side, list | tuple) else [side]
+                yield from ((f"network.forbid.{index}.{end}", pattern, SECTIONS) for pattern in patterns)
     for key, sections in (("self_recycle", SECTIONS[1:3]), ("unsplit", origins)):
         yield from ((f"network.{key}", pattern, sections) for pattern in items(network, key))
     for index, connection in enumerate(items(document, "connections")):

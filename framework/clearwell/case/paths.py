@@ -86,8 +86,8 @@ def _assign(document: dict[str, Any], path: str, value: Any) -> None:
             del holder[slot]
         else:
             holder[slot] = value
-    if keys[0] == "treatments" and len(keys) > 2 and keys[2] != "figures":
-        forget_figures(document["treatments"][keys[1]], ".".join(keys[2:]))
+    if keys[0] in ("treatments", "utilities") and len(keys) > 2 and keys[2] != "figures":
+        forget_figures(document[keys[0]][keys[1]], ".".join(keys[2:]))
 
 
 def forget_figures(treatment: dict[str, Any], path: str) -> None:

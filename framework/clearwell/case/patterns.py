@@ -5,6 +5,7 @@ from __future__ import annotations
 from fnmatch import fnmatchcase
 
 OUTLETS = ("primary", "secondary")
+SETTING = "@"  # NAME@label is one setting of the treatment NAME, and answers to that name too
 
 
 def matches(pattern: str, node: str, task: str | None = None, outlet: str | None = None) -> bool:
@@ -14,7 +15,7 @@ def matches(pattern: str, node: str, task: str | None = None, outlet: str | None
         return named_outlet == outlet and matches(stem, node, task)
     if pattern.startswith("task:"):
         return task is not None and matches(pattern.removeprefix("task:"), task)
-    return pattern == node or fnmatchcase(node, pattern)
+    return any(pattern == name or fnmatchcase(name, pattern) for name in (node, node.partition(SETTING)[0]))
 
 
 def has_wildcard(pattern: str) -> bool:

@@ -6,11 +6,17 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pydantic import ValidationError
+
 from clearwell.case.catalogue import Catalogue
+from clearwell.case.figures import bring_to_year, dated_costs
 from clearwell.case.mentions import Kind, items, mentions, node_mentions, table, text
 from clearwell.case.paths import forget_figures, split_path
+from clearwell.case.patterns import SETTING
 from clearwell.case.technology import Technology
 from clearwell.case.values import WATER
+from clearwell.case.wording import validation_faults
+from clearwell.errors import Fault
 
 
 def technologies_named(document: Mapping[str, Any]) -> dict[str, str]:
@@ -22,9 +28,9 @@ def technologies_named(document: Mapping[str, Any]) -> dict[str, str]:
 def with_candidate(document: Mapping[str, Any], technology: Technology, task_order: Iterable[str]) -> dict[str, Any]:
     """Offer one more technology. A new task goes where the library's order puts it, else last."""
     treatments = table(document, "treatments")
-    if isinstance(treatments.get(technology.name), Mapping):
-        entry = {**treatments[technology.name], "offered": True}
-        return {**document, "treatments": {**treatments, technology.name: entry}}
+    present = [name for name in treatments if technology.name in (name, name.partition(SETTING)[0])]
+    if offered := {n: {**treatments[n], "offered": True} for n in present if isinstance(treatments[n], Mapping)}:
+        return {**document, "treatments": {**treatments, **offered}}
     entry = {"technology": technology.name}
     network = table(document, "network")
     if tasks := items(network, "tasks"):
@@ -38,7 +44,7 @@ def with_candidate(document: Mapping[str, Any], technology: Technology, task_ord
 
 
 def resolved(
-    document: Mapping[str, Any], technologies: Mapping[str, Technology], catalogue: Catalogue
+    document: Mapping[str, Any], technologies: Mapping[str, Technology], catalogue: Catalogue, faults: list[Fault]
 ) -> dict[str, Any]:
     """A case's dictionary with its technologies, components, measures and utilities written out.
 
@@ -47,15 +53,57 @@ def resolved(
     case = copy.deepcopy(dict(document))
     brought: list[str] = []  # a technology may name components that the case does not have
     for name, reference in technologies_named(case).items():
-        if reference in technologies:
-            keys = technologies[reference].to_dict()
-            del keys["name"]
+        given = case["treatments"][name]
+        del given["technology"]
+        if reference not in technologies:
+            continue
+        written = {}
+        for label, technology in _settings(name, technologies[reference], given.pop("parameters", None), faults):
+            keys = technology.treatment_keys()
             brought += [m.name for m in node_mentions("treatments", name, keys) if Kind.COMPONENT in m.may_be]
-            case["treatments"][name] = _overridden(keys, case["treatments"][name]) | {"based_on": reference}
-        del case["treatments"][name]["technology"]
+            written[label] = _overridden(keys, copy.deepcopy(given)) | {"based_on": reference}
+        entries = (written if key == name else {key: entry} for key, entry in case["treatments"].items())
+        case["treatments"] = {key: entry for group in entries for key, entry in group.items()}
+        if len(written) > 1 and isinstance(case.get("rules", []), list | tuple):
+            rule = {"at_most_one": list(written), "reason": f"They are settings of {name}"}
+            case["rules"] = [*items(case, "rules"), rule]
     if all(isinstance(case.get(key, {}), Mapping) for key in ("measures", "utilities")):
         _add_definitions(case, catalogue, brought)
+    _bring_costs_to_year(case, catalogue.cost_index, faults)
     return case
+
+
+def _settings(name: str, technology: Technology, values: Any, faults: list[Fault]) -> list[tuple[str, Technology]]:
+    """The candidates that one treatment stands for: each setting of its technology, unless it fixes parameters."""
+    try:
+        if values is None and technology.settings:
+            return [(f"{name}{SETTING}{label}", technology.at(**at)) for label, at in technology.settings.items()]
+        if not isinstance(values, Mapping | None):
+            raise ValueError(f"is {values!r:.40}; give a table, such as {{ key = value }}")
+        return [(name, technology.at(**values or {}))]
+    except ValidationError as error:
+        found = validation_faults(error, Technology)
+        faults += [Fault(f"treatments.{name}.{fault.place}".rstrip("."), fault.message) for fault in found]
+    except (ValueError, ArithmeticError) as error:
+        faults.append(Fault(f"treatments.{name}.parameters", str(error)))
+    return [(name, technology)]
+
+
+def _bring_costs_to_year(case: dict[str, Any], cost_index: Mapping[int, float], faults: list[Fault]) -> None:
+    """The year is written into the case, so that its costs stay as they are when the index grows."""
+    records = [record for key in ("treatments", "utilities") for record in table(case, key).values()]
+    dated = [record for record in records if dated_costs(record)]
+    if not dated or not cost_index or not isinstance(case.setdefault("economics", {}), dict):
+        return
+    year = case["economics"].setdefault("year", max(cost_index))
+    if type(year) is not int:
+        return
+    years = {year} | {figure["year"] for record in dated for figure in dated_costs(record).values()}
+    if len(years) > 1 and (missing := sorted(years - set(cost_index))):
+        span = f"the cost index runs from {min(cost_index)} to {max(cost_index)} and lacks {missing[0]}"
+        faults.append(Fault("economics.year", f"{span}; use a year that it has, or add this one with `clearwell db`"))
+    for record in dated:
+        bring_to_year(record, year, cost_index)
 
 
 def _overridden(technology: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,4 +149,7 @@ def _add_definitions(case: dict[str, Any], catalogue: Catalogue, brought: list[s
 def _utility(catalogue: Catalogue, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The library's figures are per its own unit, so they fill gaps only if the case keeps that unit."""
     known = catalogue.utilities[name]
-    return {**known.to_dict(), **given} if given.get("unit", known.unit) == known.unit else dict(given)
+    if given.get("unit", known.unit) != known.unit:
+        return dict(given)
+    figures = {key: figure.to_dict() for key, figure in known.figures.items() if key not in given}
+    return {**known.to_dict(), **given, "figures": figures | table(given, "figures")}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -33,6 +34,7 @@ class Economics(Record):
     annualisation: Amount | None = None
     years: Positive | None = None
     interest: Share | None = None
+    year: StrictInt | None = None  # of the money; costs from the library are brought to it
     pump_efficiency: Annotated[Share, Field(gt=0)] = 0.75
 
     @model_validator(mode="after")
@@ -60,6 +62,19 @@ def _all_or_none(value: object) -> object:
     return (("*",) if value else ()) if isinstance(value, bool) else value
 
 
+def _all_pairs(value: object) -> object:
+    """Either side of a pair may be a list of patterns, which stands for a pair with each of them."""
+    if not isinstance(value, list | tuple):
+        return value
+    pairs: list[object] = []
+    for pair in value:
+        if isinstance(pair, list | tuple) and len(pair) == 2:
+            pairs += product(*(side if isinstance(side, list | tuple) else [side] for side in pair))
+        else:
+            pairs.append(pair)
+    return pairs
+
+
 class Network(Record):
     """Which connections exist."""
 
@@ -68,7 +83,7 @@ class Network(Record):
     backward: StrictBool = False
     self_recycle: Annotated[tuple[Name, ...], BeforeValidator(_all_or_none)] = ()
     dilution: StrictBool = False
-    forbid: tuple[tuple[Name, Name], ...] = ()
+    forbid: Annotated[tuple[tuple[Name, Name], ...], BeforeValidator(_all_pairs)] = ()
     unsplit: tuple[Name, ...] = ()
     max_flow: Flow | None = None
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
-from pydantic import StrictBool, StrictInt, model_validator
+from pydantic import PrivateAttr, StrictBool, model_validator
 
+from clearwell.case.figures import Figure, lifted
 from clearwell.case.values import (
     WATER,
     Amount,
@@ -19,6 +21,9 @@ from clearwell.case.values import (
     Table,
     check_flow_range,
 )
+from clearwell.errors import suggestion
+
+Model = Callable[..., Mapping[str, Any]]
 
 
 class Capital(Record):
@@ -46,30 +51,11 @@ class Reaction(Record):
     yields: Table[Number] = {}
 
 
-class Figure(Record):
-    """Where one figure comes from: a `source`, or an `assumption` with its reason."""
-
-    source: str | None = None
-    assumption: str | None = None
-    note: str | None = None
-    unit: str | None = None
-    low: Number | None = None
-    high: Number | None = None
-    year: StrictInt | None = None
-
-    @model_validator(mode="after")
-    def _has_origin(self) -> Self:
-        if not (self.source or self.assumption):
-            raise ValueError("give the figure's source, or an assumption with its reason")
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise ValueError(f"low is {self.low:g} but high is {self.high:g}; swap them")
-        return self
-
-
 class IntervalData(Record):
     """The keys that a technology and a treatment share. The steps act in the order of the fields."""
 
     title: str | None = None
+    description: str | None = None
     task: Name | None = None
     doses: tuple[Dose, ...] = ()
     dissociations: tuple[Reaction, ...] = ()
@@ -82,6 +68,7 @@ class IntervalData(Record):
     max_flow: Flow | None = None
     pressure_drop: Amount = 0.0  # bar
     capital: Capital = Capital()
+    valid_flow: tuple[Flow, Flow] | None = None  # the sizes for which the capital law holds
     operating_cost: Number = 0.0  # $/t of inlet water
     disposal: Table[Number] = {}
     emissions: Table[Number] = {}  # kg CO2e per t or kg that enters
@@ -90,6 +77,8 @@ class IntervalData(Record):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_flow_range(self.min_flow, self.max_flow)
+        if self.valid_flow and self.valid_flow[0] > self.valid_flow[1]:
+            raise ValueError("valid_flow runs from the greater flow to the smaller; swap them")
         for step in ("dissociations", "reactions"):
             consumed: dict[str, float] = {}
             for reaction in getattr(self, step):
@@ -105,9 +94,62 @@ class IntervalData(Record):
 
 
 class Technology(IntervalData):
-    """A treatment that the database or a plugin offers to any case."""
+    """A treatment that the database or a plugin offers to any case.
+
+    Any number may be given with its origin, as `{"value": 0.9, "source": "..."}`, which goes into `figures`.
+    """
 
     name: Name
+    parameters: Table[Number] = {}  # the design parameters from which `computed` made the keys
+    settings: Table[Table[Number]] = {}  # by label, the values of parameters among which the optimiser chooses
+    _model: Model | None = PrivateAttr(default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lift_figures(cls, keys: Any) -> Any:
+        return lifted(keys)
+
+    @classmethod
+    def computed(
+        cls,
+        name: str,
+        model: Model,
+        parameters: Mapping[str, Any],
+        settings: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> Technology:
+        """A technology whose keys `model(**parameters)` returns. A parameter's `low` and `high` bound its values."""
+        given = cls.model_validate({"name": name, "parameters": parameters, "settings": settings or {}})
+        given._model = model
+        return given.at()
+
+    def at(self, **values: float) -> Technology:
+        """The technology with other values of its parameters. Raises ValueError for one that it does not take."""
+        for name, value in type(self)(name=self.name, parameters=values).parameters.items():
+            if name not in self.parameters or self._model is None:
+                remedy = suggestion(name, self.parameters if self._model else (), "" if self._model else "It has none.")
+                raise ValueError(f'"{name}" is not a parameter of {self.name}. {remedy}')
+            figure = self.figures.get(f"parameters.{name}")
+            if figure and figure.low is not None and value < figure.low:
+                raise ValueError(f"{name} is {value:g}; give at least {figure.low:g}")
+            if figure and figure.high is not None and value > figure.high:
+                raise ValueError(f"{name} is {value:g}; give at most {figure.high:g}")
+        if self._model is None:
+            return self
+        parameters = {**self.parameters, **values}
+        keys = lifted(self._model(**parameters))
+        keys["figures"] |= {path: figure for path, figure in self.figures.items() if path.startswith("parameters.")}
+        technology = type(self)(**keys, name=self.name, parameters=parameters, settings=self.settings)
+        technology._model = self._model
+        return technology
+
+    def treatment_keys(self) -> dict[str, Any]:
+        """The keys of a `[treatments]` table that is this technology at its present parameters."""
+        keys = {key: value for key, value in self.to_dict().items() if key in IntervalData.model_fields}
+        if self.parameters:
+            keys["figures"] = {path: f for path, f in keys.get("figures", {}).items() if "parameters." not in path}
+            values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
+            keys["description"] = f"{self.description or ''} Computed for {values}.".lstrip()
+        return keys
 
 
 class Treatment(IntervalData):

@@ -30,12 +30,7 @@ def _part(table: str, owner: str, *columns: Any) -> None:
 
 def upgrade() -> None:
     op.create_table("state", sa.Column("name", sa.String, primary_key=True), *_required(sa.String, "value"))
-    op.create_table(
-        "cost_index",
-        sa.Column("year", sa.Integer, primary_key=True, autoincrement=False),
-        sa.Column("builtin", sa.Boolean, primary_key=True),
-        *_required(sa.Float, "value"),
-    )
+    _named("cost_index", *_required(sa.Float, "value"))
     _named("source", *_required(sa.String, "credit"))
     _named("task")
     _named("component", *_optional(sa.String, "title", "basis"), *_required(sa.Text, "aliases", "content"))
