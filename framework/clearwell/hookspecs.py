@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from clearwell.case.technology import Technology
     from clearwell.library import Library
     from clearwell.result import Result
-    from clearwell.search import Strategy
+    from clearwell.strategy import Strategy
 
 hookspec = pluggy.HookspecMarker("clearwell")
 hookimpl = pluggy.HookimplMarker("clearwell")

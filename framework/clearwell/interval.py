@@ -69,7 +69,8 @@ class Basis:
     def concentration(self, stream: Array, subject: str) -> Array:
         """In mg/L; 0 where no water flows."""
         load, water = np.broadcast_arrays(self.amount(stream, subject) * GRAMS_PER_KILOGRAM, stream[..., 0])
-        return np.divide(load, water, out=np.zeros(load.shape), where=water > 0)
+        concentration: Array = np.divide(load, water, out=np.zeros(load.shape), where=water > 0)
+        return concentration
 
 
 def dot(streams: Array, weights: Array) -> Array:

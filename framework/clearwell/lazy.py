@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import functools
-import importlib
 import inspect
 import sys
 from collections.abc import Callable
@@ -22,7 +21,7 @@ def on_first_use(module: str) -> Callable[[str], object]:
     def load(name: str) -> object:
         if name not in sys.modules[module].__all__:
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(homes()[name]), name)
+        value = getattr(__import__(homes()[name], fromlist=[name]), name)
         setattr(sys.modules[module], name, value)
         return value
 

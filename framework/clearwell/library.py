@@ -19,7 +19,7 @@ from clearwell.plugins import Plugin, Plugins
 
 if TYPE_CHECKING:
     from clearwell.result import Result
-    from clearwell.search import Strategy
+    from clearwell.strategy import Strategy
 
 T = TypeVar("T")
 CaseLike = str | os.PathLike[str] | Mapping[str, Any] | Case
@@ -69,7 +69,7 @@ class Library:
 
     def strategies(self) -> dict[str, Strategy]:
         """The ways to search for a design."""
-        from clearwell.search import Strategy
+        from clearwell.strategy import Strategy
 
         found = self._plugins.gather("clearwell_strategies", "strategy", lambda all_: _by_name(Strategy, all_))
         return {name: strategy for name, (_, strategy) in found.items()}

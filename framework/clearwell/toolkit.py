@@ -8,15 +8,51 @@ from clearwell.errors import suggestion
 from clearwell.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from clearwell.accounts import CapitalLaw
+    from clearwell.cli import options
+    from clearwell.design import Design
+    from clearwell.interval import Array
+    from clearwell.problem import Arc, Node, Outlet, Problem, Total
+    from clearwell.report.printing import print_json, print_table, print_text
+    from clearwell.report.terminal import print_result
+    from clearwell.report.wording import figure
+    from clearwell.search import Search, Settings
+    from clearwell.simulation import Audit, Check, audit
+    from clearwell.solving import result_from_dict
+    from clearwell.strategy import Strategy
+    from clearwell.superstructure import Pipe, Superstructure
     from clearwell.tables.table import Row, Table, read_table
     from clearwell.writing import write_csv, write_whole
 else:
     __getattr__ = on_first_use(__name__)
 
 __all__ = [
+    "Arc",
+    "Array",
+    "Audit",
+    "CapitalLaw",
+    "Check",
+    "Design",
+    "Node",
+    "Outlet",
+    "Pipe",
+    "Problem",
     "Row",
+    "Search",
+    "Settings",
+    "Strategy",
+    "Superstructure",
     "Table",
+    "Total",
+    "audit",
+    "figure",
+    "options",
+    "print_json",
+    "print_result",
+    "print_table",
+    "print_text",
     "read_table",
+    "result_from_dict",
     "suggestion",
     "write_csv",
     "write_whole",

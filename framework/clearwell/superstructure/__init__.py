@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from clearwell.case.case import Case
+from clearwell.graph import descendants
 from clearwell.superstructure.bounds import greatest_flows, stated_ranges
 from clearwell.superstructure.connections import Pipe, allowed_pipes, picks, pipe_terms
 from clearwell.superstructure.logic import conditions, count_selections
@@ -26,6 +27,8 @@ class Superstructure:
         self.terms = {pipe: pipe_terms(case, pipe) for pipe in allowed_pipes(case)}
         self.greatest_flow, capacities = greatest_flows(case, self.ranges, self.terms)
         self.pipes = {pipe: greatest for pipe, greatest in capacities.items() if greatest > 0}
+        below = descendants(self.nodes, ((pipe.origin, pipe.to) for pipe in self.pipes))
+        self.looped = frozenset(name for name in self.nodes if name in below[name])  # may lie in a loop
 
     def is_unsplit(self, node: str, outlet: str) -> bool:
         """Whether an outlet may feed only one place."""

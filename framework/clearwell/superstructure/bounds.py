@@ -46,7 +46,9 @@ def stated_ranges(case: Case, required: Collection[str]) -> dict[str, tuple[floa
     def between(flow: float | None, least: float, greatest: float | None, otherwise: float) -> tuple[float, float]:
         return (least, otherwise if greatest is None else greatest) if flow is None else (flow, flow)
 
-    ranges = {name: between(s.flow, 0.0, s.max_flow, MOST_DILUTION * max(cap, default)) for name, s in case.sources.items()}
+    ranges = {
+        name: between(s.flow, 0.0, s.max_flow, MOST_DILUTION * max(cap, default)) for name, s in case.sources.items()
+    }
     for name, process in case.processes.items():
         carrier = max(process.load.values(), default=0.0) * GRAMS_PER_KILOGRAM / MOST_CONCENTRATED
         least = max(process.min_flow, process.water_loss + carrier)

@@ -1,0 +1,38 @@
+"""What a user should know about a result beyond its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from clearwell.graph import descendants
+from clearwell.search import Search
+from clearwell.simulation import Audit
+from clearwell.superstructure import Superstructure
+
+
+def search_cautions(search: Search, interrupted: bool) -> Iterator[str]:
+    if interrupted:
+        yield "The search was interrupted; this is the best that it had found."
+    if search.refuted:
+        yield "A solver claimed a bound that an audited design lies below, so that bound was discarded."
+
+
+def design_cautions(network: Superstructure, audit: Audit | None) -> Iterator[str]:
+    if audit is not None:
+        yield from _default_caps(network, audit)
+
+
+def _default_caps(network: Superstructure, audit: Audit) -> Iterator[str]:
+    case, entering = network.case, audit.design.entering()
+    free = [name for name, process in case.processes.items() if process.flow is None and process.max_flow is None]
+    free += [name for name in audit.selected if case.treatments[name].max_flow is None]
+    below = descendants(audit.streams.inlets, ((pipe.origin, pipe.to) for pipe in audit.design.flows))
+    supplies = [name for name, source in case.sources.items() if source.flow is None]
+    for name in free if case.network.max_flow is None else ():
+        # A unit that simply takes all the wastewater is at the default too, but has no more to take.
+        could_take_more = name in below[name] or any(name in below[supply] for supply in supplies)
+        if could_take_more and entering[name] >= network.ranges[name][1] * (1 - 1e-6) > 0:
+            yield (
+                f"{name} runs at the default cap of {entering[name]:g} t/h. "
+                "A higher network.max_flow may allow a better design."
+            )

@@ -1,0 +1,84 @@
+"""The command line. A command imports what it needs when it runs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from clearwell.cli import cases, export, options, plugins, show, simulate, solve, technologies
+from clearwell.errors import ClearwellError, PluginError
+from clearwell.plugins import Plugins
+
+COMMANDS: dict[str, Callable[..., Any] | typer.Typer] = {
+    "solve": solve.solve,
+    "simulate": simulate.simulate,
+    "show": show.show,
+    "export": export.export,
+    "cases": cases.cases,
+    "technologies": technologies.technologies,
+    "plugins": plugins.plugins,
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"clearwell {version('clearwell')}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    db: options.Database = None,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design industrial water treatment and reuse networks. Begin with: clearwell solve refinery"""
+    if db is not None:
+        os.environ["CLEARWELL_DB"] = db
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    application.callback()(_before_any_command)
+    installed, commands = Plugins(), dict(COMMANDS)
+    faults = [
+        f"The {plugin.label} is broken and was left out: {plugin.fault}"
+        for plugin in installed.listed()
+        if plugin.fault
+    ]
+    try:
+        for name, (plugin, command) in installed.commands().items():
+            if commands.setdefault(name, command) is not command:
+                faults.append(
+                    f'The command "{name}" of the {plugin.label} was left out: Clearwell has one of that name.'
+                )
+    except PluginError as error:
+        faults.append(str(error))
+    for fault in faults:
+        print(fault, file=sys.stderr)
+    for name, command in commands.items():
+        if isinstance(command, typer.Typer):
+            application.add_typer(command, name=name)
+        else:
+            application.command(name)(command)
+    return application
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command. Bad input ends with its message and exit code 2."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small: threads only get in each other's way
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a console with a legacy code page has no arrows
+    try:
+        _application()(arguments, prog_name="clearwell")
+    except ClearwellError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

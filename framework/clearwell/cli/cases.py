@@ -1,0 +1,18 @@
+"""clearwell cases"""
+
+from __future__ import annotations
+
+from clearwell.cli import options
+from clearwell.report.printing import print_json, print_table
+
+
+def cases(as_json: options.Json = False, db: options.Database = None) -> None:
+    """List the cases that load by name."""
+    from clearwell.library import Library
+
+    found = sorted(Library(db).cases().items())
+    rows = [{"name": name, "title": case.get("title"), "reference": case.get("reference")} for name, case in found]
+    if as_json:
+        print_json(rows)
+    else:
+        print_table("Cases", ["name", "title"], [(row["name"], row["title"]) for row in rows])

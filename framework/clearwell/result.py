@@ -1,0 +1,153 @@
+"""The result of solving or simulating a case."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from clearwell import records
+from clearwell.accounts import COST_KINDS
+from clearwell.case.case import Case
+from clearwell.design import Design
+from clearwell.simulation import Audit
+from clearwell.writing import write_csv, write_whole
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import pandas as pd
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
+TABLES = ("streams", "limits", "utilities", "costs", "wastes", "violations")
+_CHECK = ("at", "subject", "kind", "limit", "value", "unit")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A design with its audit and what is proved about it; or, without `audit`, that none was found.
+
+    "optimal" and "infeasible" are proved. "violated" is a simulated design that breaks a limit.
+    """
+
+    case: Case
+    status: Status
+    audit: Audit | None
+    bound: float | None = None  # no design of the case as written is better
+    gap: float | None = None
+    seconds: float = 0.0
+    strategy: str | None = None
+    seed: int | None = None
+    alternatives: tuple[Result, ...] = ()
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # the strategy's own figures, which may change
+
+    def __repr__(self) -> str:
+        return f"<Result {self.case.name}: {self.status}, objective {self.objective}, selected {list(self.selected)}>"
+
+    @property
+    def objective(self) -> float | None:
+        """With ranked objectives, the last one."""
+        return None if self.audit is None else self.audit.weighted(self.case.minimise[-1])
+
+    @property
+    def design(self) -> Design | None:
+        return None if self.audit is None else self.audit.design
+
+    @property
+    def selected(self) -> tuple[str, ...]:
+        """The treatments that are built, from upstream to downstream."""
+        return () if self.audit is None else self.audit.selected
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """Cost in $/yr, capital in $, flows in t/h, electricity in kW, sludge and greenhouse gas in kg/h."""
+        totals = {name: float(value[0]) for name, value in self.audit.totals.items()} if self.audit else {}
+        return {name: round(value) if name.endswith("pipes") else value for name, value in totals.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        return {
+            "status": self.status,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "seconds": self.seconds,
+            "strategy": self.strategy,
+            "selected": list(self.selected),
+            "totals": self.totals,
+            **{table: self._rows(table) for table in TABLES},
+            "sizes": self.design.to_dict()["sizes"] if self.design else [],
+            "alternatives": [other._summary() for other in self.alternatives],
+            "warnings": list(self.warnings),
+            "details": dict(self.details),
+            "case": self.case.name,
+            "seed": self.seed,
+            "version": version("clearwell"),
+        }
+
+    def _summary(self) -> dict[str, Any]:
+        design = self.design.to_dict() if self.design else {}
+        return {"objective": self.objective, "selected": list(self.selected), "totals": self.totals, **design}
+
+    def _rows(self, table: str) -> list[records.Row]:
+        if self.audit is None:
+            return []
+        arguments = (self.case, self.audit) if table in ("utilities", "costs") else (self.audit,)
+        return list(getattr(records, table)(*arguments))
+
+    @property
+    def streams(self) -> pd.DataFrame:
+        """Each pipe, with its flow in t/h and a column in mg/L for each measure and component."""
+        rows = [
+            {**row, **{f"{name} (mg/L)": value for name, value in (row["measures"] | row["concentration"]).items()}}
+            for row in self._rows("streams")
+        ]
+        qualities = [key for key in rows[0] if key.endswith("(mg/L)")] if rows else []
+        return _frame(rows, ["from", "outlet", "to", "flow", *qualities], {"flow": "t/h"})
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """Each limit of the case with the design's value, and whether it binds or is broken."""
+        return _frame(self._rows("limits"), [*_CHECK, "binding", "broken", "path"], {})
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """What a simulated design breaks. A solved one breaks nothing."""
+        return _frame(self._rows("violations"), list(_CHECK), {})
+
+    @property
+    def utilities(self) -> pd.DataFrame:
+        """The power and chemicals that each unit uses."""
+        return _frame(self._rows("utilities"), ["at", "utility", "amount", "unit", "cost"], {"cost": "$/yr"})
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """The yearly cost of each node and pipe by kind, and its investment."""
+        units = {**dict.fromkeys((*COST_KINDS, "total"), "$/yr"), "investment": "$"}
+        return _frame(self._rows("costs"), ["at", "kind", *units], units)
+
+    @property
+    def wastes(self) -> pd.DataFrame:
+        """What each treatment removes: water in t/h, and a column in kg/h for each component."""
+        wastes = self._rows("wastes")
+        names = [name for name in self.case.components if any(name in row["load"] for row in wastes)]
+        rows = [{**row, **{f"{name} (kg/h)": row["load"].get(name, 0.0) for name in names}} for row in wastes]
+        return _frame(rows, ["at", "flow", *(f"{name} (kg/h)" for name in names)], {"flow": "t/h"})
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write result.json, the self-contained case.toml, and a CSV file for each table."""
+        place = Path(folder)
+        write_whole(place / "result.json", (json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n").encode())
+        self.case.save(place / "case.toml")
+        for table in TABLES:
+            write_csv(place / f"{table}.csv", getattr(self, table))
+
+
+def _frame(rows: list[records.Row], columns: list[str], units: Mapping[str, str]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=columns).rename(columns={key: f"{key} ({unit})" for key, unit in units.items()})
