@@ -20,6 +20,7 @@ def search_cautions(search: Search, interrupted: bool) -> Iterator[str]:
 def design_cautions(network: Superstructure, audit: Audit | None) -> Iterator[str]:
     if audit is not None:
         yield from _default_caps(network, audit)
+        yield from _extrapolated_capital(network, audit)
 
 
 def _default_caps(network: Superstructure, audit: Audit) -> Iterator[str]:
@@ -35,4 +36,16 @@ def _default_caps(network: Superstructure, audit: Audit) -> Iterator[str]:
             yield (
                 f"{name} runs at the default cap of {entering[name]:g} t/h. "
                 "A higher network.max_flow may allow a better design."
+            )
+
+
+def _extrapolated_capital(network: Superstructure, audit: Audit) -> Iterator[str]:
+    entering = audit.design.entering()
+    for name in audit.selected:
+        treatment = network.case.treatments[name]
+        least, greatest = treatment.valid_flow or (0.0, entering[name])
+        if entering[name] > treatment.existing and not least * (1 - 1e-6) <= entering[name] <= greatest * (1 + 1e-6):
+            yield (
+                f"{name} takes {entering[name]:.4g} t/h, but its capital law holds from {least:g} to {greatest:g} t/h. "
+                "Its capital is an extrapolation; check it against a quotation."
             )

@@ -1,0 +1,1 @@
+"""Technologies that ship as plugins, each module with an entry point of its own."""
