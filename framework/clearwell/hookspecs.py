@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from clearwell.case.catalogue import Catalogue
     from clearwell.case.technology import Technology
     from clearwell.library import Library
+    from clearwell.report.page import Section
     from clearwell.result import Result
     from clearwell.strategy import Strategy
 
@@ -54,3 +55,9 @@ def clearwell_commands() -> Mapping[str, Callable[..., Any]]:
 @hookspec
 def clearwell_run_finished(library: Library, result: Result) -> None:
     """Called when `clearwell solve` has its result."""
+
+
+@hookspec
+def clearwell_report_sections(library: Library, result: Result) -> Iterable[Section]:
+    """More sections for a result's report, made with `clearwell.toolkit.pages`. The result may have no design."""
+    return ()

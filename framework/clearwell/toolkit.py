@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from clearwell.design import Design
     from clearwell.interval import Array
     from clearwell.problem import Arc, Node, Outlet, Problem, Total
+    from clearwell.report import pages
     from clearwell.report.printing import print_json, print_table, print_text
     from clearwell.report.terminal import print_result
     from clearwell.report.wording import figure
@@ -47,6 +48,7 @@ __all__ = [
     "audit",
     "figure",
     "options",
+    "pages",
     "print_json",
     "print_result",
     "print_table",

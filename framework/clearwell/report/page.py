@@ -1,0 +1,92 @@
+"""A self-contained page, and the blocks of text and tables in it."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.resources import files
+from numbers import Real
+
+from clearwell.report.markup import Content, Html, joined, tag
+from clearwell.report.wording import figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and its blocks. A plain string is a paragraph. A `wide` section prints on a landscape sheet."""
+
+    title: str
+    blocks: Sequence[str]
+    wide: bool = False
+
+
+def paragraphs(blocks: Iterable[str]) -> Html:
+    return joined(block if isinstance(block, Html) else tag("p", block) for block in blocks if block)
+
+
+def bullets(items: Iterable[str]) -> Html:
+    """A list; nothing if it has no items."""
+    listed = [tag("li", item) for item in items]
+    return tag("ul", listed) if listed else Html()
+
+
+def tiles(figures: Mapping[str, str]) -> Html:
+    """Headline figures by their names, each written with its unit."""
+    return tag("dl", (tag("div", tag("dt", name), tag("dd", text)) for name, text in figures.items()), class_="tiles")
+
+
+def grid(blocks: Iterable[str]) -> Html:
+    """Charts or tables side by side, as many in a row as fit."""
+    return tag("div", (tag("div", block) for block in blocks if block), class_="grid")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> Html:
+    """A table; nothing if it has no rows. Numbers are rounded and set to the right; None is an empty cell."""
+    if not (listed := list(rows)):
+        return Html()
+    kinds = ["number" if any(isinstance(row[i], Real) for row in listed) else None for i in range(len(headings))]
+
+    def cells(name: str, row: Sequence[object]) -> Html:
+        return tag("tr", (tag(name, _written(cell), class_=kind) for cell, kind in zip(row, kinds, strict=True)))
+
+    caption = tag("caption", title) if title else None
+    body = tag("tbody", (cells("td", row) for row in listed))
+    return tag("div", tag("table", caption, tag("thead", cells("th", headings)), body), class_="table")
+
+
+def _written(cell: object) -> Content:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, Real):
+        return figure(float(cell))
+    return cell if cell is None or isinstance(cell, str) else str(cell)
+
+
+def page(title: str, sections: Iterable[Section], subtitle: str = "") -> Html:
+    """A whole page that works offline and prints. Sections without content are left out."""
+    shown = [(f"section-{rank}", section) for rank, section in enumerate(sections, start=1) if any(section.blocks)]
+    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    # The browser itself then refuses any request and any other script, whatever a plugin's section holds.
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{digest}'"
+    head = Html(
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}"><link rel="icon" href="data:,">'
+    )
+    links = tag("nav", (tag("a", section.title, href=f"#{anchor}") for anchor, section in shown))
+    body = (
+        tag("header", tag("h1", title), paragraphs([subtitle]), links if len(shown) > 3 else None),
+        (
+            tag("section", tag("h2", s.title), paragraphs(s.blocks), id=anchor, class_="wide" if s.wide else None)
+            for anchor, s in shown
+        ),
+        tag("footer", f"Made with Clearwell {version('clearwell')}."),
+        tag("script", Html(script)),
+    )
+    document = tag(
+        "html", tag("head", head, tag("title", title), tag("style", Html(style))), tag("body", body), lang="en"
+    )
+    return Html(f"<!DOCTYPE html>\n{document}\n")

@@ -1,0 +1,24 @@
+"""What a plugin builds a report's sections and its own pages from, as `clearwell.toolkit.pages`.
+
+Every plain string is escaped. What these functions return is `Html`, a string that is trusted as markup.
+"""
+
+from clearwell.report.charts import Limit, Series, bar_chart, line_chart
+from clearwell.report.markup import Html, svg, tag
+from clearwell.report.page import Section, bullets, grid, page, table, tiles
+
+__all__ = [
+    "Html",
+    "Limit",
+    "Section",
+    "Series",
+    "bar_chart",
+    "bullets",
+    "grid",
+    "line_chart",
+    "page",
+    "svg",
+    "table",
+    "tag",
+    "tiles",
+]
