@@ -8,10 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from clearwell.case import paths
-from clearwell.case.case import Case, library_names
+from clearwell.case.candidates import with_library_candidates
+from clearwell.case.case import Case, library_names, plain, withdrawal_faults
 from clearwell.case.catalogue import Catalogue
-from clearwell.case.files import READERS, read_case
+from clearwell.case.files import READ, read_case
+from clearwell.case.findings import Findings
+from clearwell.case.fractionation import fractionate
+from clearwell.case.limits import size_faults
+from clearwell.case.mentions import table
+from clearwell.case.preparing import SET_EARLY, standardised, with_values
 from clearwell.case.resolve import resolved, technologies_named, with_candidate
 from clearwell.case.technology import Technology
 from clearwell.errors import Fault, InputError, PluginError, suggestion
@@ -101,52 +106,71 @@ class Library:
         """Tell the plugins that a run has finished; the database stores it."""
         self._plugins.call("clearwell_run_finished", bool, library=self, result=result)
 
-    def _document(self, case: CaseLike) -> tuple[str, Mapping[str, Any]]:
+    def _document(self, case: CaseLike) -> tuple[dict[str, Any], Findings]:
+        """A case's dictionary as it was written, and what reading it has found."""
+        document: Mapping[str, Any]
         if isinstance(case, Case):
-            return case.name, case.to_dict()
-        if isinstance(case, Mapping):
-            return str(case.get("name", "The case")), {"name": "case", **case}
-        name = os.fspath(case)
-        if Path(name).suffix.lower() in READERS:
-            return name, read_case(Path(name))
-        if name in (found := self.cases([name])):
-            return name, found[name]
-        if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-            return name, read_case(Path(name))
+            document, findings = case.to_dict(), Findings(case.name)
+        elif isinstance(case, Mapping):
+            document, findings = {"name": "case", **case}, Findings(str(case.get("name", "The case")))
+        else:
+            findings = Findings(os.fspath(case))
+            document = self._named(findings.source, findings)
+        if too_large := list(size_faults(document)):
+            raise InputError(findings.source, too_large)
+        return plain(document), findings
+
+    def _named(self, name: str, findings: Findings) -> Mapping[str, Any]:
+        is_file_name = Path(name).suffix.lower() in READ
+        if not is_file_name and name in (found := self.cases([name])):
+            return found[name]
+        if is_file_name or os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+            return read_case(Path(name), findings)
         remedy = suggestion(name, self.cases(), "`clearwell cases` lists them.")
         raise InputError(name, [Fault("", f"is neither a file nor a case in the database. {remedy}")])
 
-    def _resolved(self, document: Mapping[str, Any], add: Collection[str], faults: list[Fault]) -> dict[str, Any]:
+    def _resolved(self, document: dict[str, Any], add: Collection[str], findings: Findings) -> dict[str, Any]:
         named = {f"treatments.{name}.technology": wanted for name, wanted in technologies_named(document).items()}
         found = self.technologies({*named.values(), *add}) if named or add else {}
         for place, name in [*named.items(), *(("add", name) for name in add)]:
-            if name not in found:
-                remedy = suggestion(name, self.technologies(), "`clearwell technologies` lists them.")
-                broken = "".join(f" The {p.label} is broken: {p.fault}" for p in self.plugins() if p.fault)
-                faults.append(Fault(place, f'"{name}" is not a known technology. {remedy}{broken}'))
-        for name in add:
             if name in found:
-                document = with_candidate(document, found[name], self.catalogue.tasks)
-        return resolved(document, found, self.catalogue, faults)
+                continue
+            every = self.technologies()
+            if len(alike := [known for known in every if known.casefold() == name.casefold()]) == 1:
+                found[name] = every[alike[0]]
+                continue
+            remedy = suggestion(name, every, "`clearwell technologies` lists them.")
+            broken = "".join(f" The {p.label} is broken: {p.fault}" for p in self.plugins() if p.fault)
+            findings.fault(place, f'"{name}" is not a known technology. {remedy}{broken}')
+        for technology in [found[name] for name in add if name in found]:
+            found[technology.name] = technology
+            document = with_candidate(document, technology, self.catalogue.tasks)
+        return resolved(document, found, self.catalogue, findings.faults)
 
     def _load(self, case: CaseLike, add: Collection[str], without: Collection[str], values: Mapping[str, Any]) -> Case:
-        source, given = self._document(case)
-        faults: list[Fault] = []
-        document = self._resolved(given, add, faults)
+        document, findings = self._document(case)
+        catalogue, values = self.catalogue, plain(values)
+        early = {path: value for path, value in values.items() if path.partition(".")[0] in SET_EARLY}
+        document = with_values(standardised(document, catalogue, findings), early, catalogue, findings)
+        fractionate(document, catalogue, findings)
+        document = with_library_candidates(document, self.technologies, catalogue, findings)
+        document = self._resolved(document, add, findings)
+        if late := {path: value for path, value in values.items() if path not in early}:
+            document = self._resolved(with_values(document, late, catalogue, findings), (), findings)
+        if findings.notes and isinstance(earlier := document.get("notes", []), list):
+            document["notes"] = [*earlier, *(note for note in dict.fromkeys(findings.notes) if note not in earlier)]
         # A treatment whose technology is unknown has no keys; that is one fault, not several.
-        hollow = tuple(fault.place.removesuffix("technology") + "task" for fault in faults)
-        token = library_names.set((*self.catalogue.components, *self.catalogue.measures))
+        hollow = {fault.place.removesuffix("technology") + "task" for fault in findings.faults}
+        findings.faults += withdrawal_faults(table(document, "treatments"), without)
+        token = library_names.set((*catalogue.components, *catalogue.measures))
         try:
-            if values:
-                document = self._resolved(paths.with_values(document, values, source), (), faults)
-            loaded = Case.model_validate(document).without(*without)
+            loaded = Case.model_validate(document)
         except InputError as error:
-            faults += [fault for fault in error.faults if fault.place not in hollow]
+            findings.add_new(fault for fault in error.faults if fault.place not in hollow)
         finally:
             library_names.reset(token)
-        if faults:
-            raise InputError(source, faults)
-        return loaded
+        findings.check()
+        return loaded.without(*without)
 
 
 def load_case(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, JsonValue, StrictInt, ValidationError, field_validator, model_validator
 
@@ -40,6 +40,8 @@ class Case(Record):
     name: Name
     title: str | None = None
     reference: str | None = None
+    notes: tuple[str, ...] = ()  # how the input was read, for the user
+    candidates: Literal["library"] | None = None  # a record that the library offered the treatments
     components: tuple[Name, ...] = ()
     # The objectives from first to last, each a weighted sum of totals.
     minimise: Annotated[tuple[Table[Amount], ...], BeforeValidator(_as_ranks), Field(min_length=1)] = ({"cost": 1.0},)
@@ -77,7 +79,7 @@ class Case(Record):
     def _report_every_fault(cls, data: Any, validate: Callable[[Any], Case]) -> Case:
         if not isinstance(data, Mapping):
             return validate(data)
-        document = _plain(data)
+        document = plain(data)
         faults = list(reference_faults(document, library_names.get()))
         try:
             case = validate(document)
@@ -100,13 +102,16 @@ class Case(Record):
                 if not is_feed and not isinstance(value, float):
                     yield Fault(f"uncertainty.{path}", "this is not a number that the case gives; name one that is")
         for name, process in self.processes.items():
-            if process.flow is None and process.max_flow is None and not process.max_outlet:
+            if (process.flow, process.max_flow, self.network.max_flow) == (None, None, None) and not process.max_outlet:
                 yield Fault(f"processes.{name}", "nothing limits its flow; give flow, max_flow or max_outlet")
 
     def to_dict(self) -> dict[str, Any]:
         """The case as its file holds it."""
         ranks = [next(iter(rank)) if list(rank.values()) == [1.0] else dict(rank) for rank in self.minimise]
-        return {"format": self.format, **super().to_dict(), "minimise": ranks if len(ranks) > 1 else ranks[0]}
+        document = {"format": self.format, **super().to_dict(), "minimise": ranks if len(ranks) > 1 else ranks[0]}
+        for name, utility in self.utilities.items():  # or loading would fill a price of 0 from the library
+            document["utilities"][name] = utility.model_dump(exclude={"figures"}) | document["utilities"][name]
+        return document
 
     def value(self, path: str) -> Any:
         """What stands at a path such as "sources.oily.flow"."""
@@ -120,20 +125,14 @@ class Case(Record):
         if "economics.year" in values:
             remedy = "changing it needs the library's cost index; give it to load_case(case, values=...)"
             raise InputError(self.name, [Fault("economics.year", remedy)])
-        return Case.model_validate(paths.with_values(self.to_dict(), _plain(values), self.name))
+        return Case.model_validate(paths.with_values(self.to_dict(), plain(values), self.name))
 
     def without(self, *treatments: str) -> Case:
         """A copy in which some treatments, each with all its settings, are not offered to the optimiser."""
-        settings = {name: [t for t in self.treatments if t.startswith(f"{name}{SETTING}")] for name in treatments}
-        treatments = tuple(setting for name in treatments for setting in settings[name] or [name])
-        unknown = [
-            Fault("without", f'"{name}" is not a treatment of this case. {suggestion(name, self.treatments)}')
-            for name in treatments
-            if name not in self.treatments
-        ]
-        if unknown:
+        if unknown := withdrawal_faults(self.treatments, treatments):
             raise InputError(self.name, unknown)
-        return self.with_values({f"treatments.{name}.offered": False for name in treatments}) if treatments else self
+        named = [name for name in self.treatments if {name, name.partition(SETTING)[0]} & set(treatments)]
+        return self.with_values({f"treatments.{name}.offered": False for name in named}) if named else self
 
     def save(self, file: str | PathLike[str]) -> None:
         """Write the case, self-contained, in the format of the file's ending."""
@@ -142,10 +141,20 @@ class Case(Record):
         write_case(self.to_dict(), Path(file))
 
 
-def _plain(value: Any) -> Any:
+def withdrawal_faults(treatments: Collection[str], withdrawn: Collection[str]) -> list[Fault]:
+    """A fault for each name that is neither a treatment nor stands for the settings of one."""
+    known = dict.fromkeys([*(name.partition(SETTING)[0] for name in treatments), *treatments])
+    return [
+        Fault("without", f'"{name}" is not a treatment of this case. {suggestion(name, known)}')
+        for name in withdrawn
+        if name not in known
+    ]
+
+
+def plain(value: Any) -> Any:
     """Dictionaries and lists all the way down, whatever mix of records and tuples a program passed."""
     if isinstance(value, Record):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -2,75 +2,78 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import tomllib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from clearwell.errors import Fault, InputError
+from clearwell.case.findings import Findings
+from clearwell.case.limits import LARGEST_TEXT
+from clearwell.tables.text import decoded, file_bytes, refusal
 from clearwell.writing import write_whole
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _decoded(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+WRITTEN = (".toml", ".json", ".xlsx")
+READ = (*WRITTEN, ".xlsm", ".csv", ".tsv")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if len(set(keys)) < len(keys):
-        raise ValueError(f'the key "{next(key for key in keys if keys.count(key) > 1)}" stands twice; keep one')
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f'the key "{key}" stands twice; keep one')
     return dict(pairs)
 
 
-READERS: dict[str, Callable[[bytes], Any]] = {
-    ".toml": lambda raw: tomllib.loads(_decoded(raw)),
-    ".json": lambda raw: json.loads(_decoded(raw), object_pairs_hook=_without_repeats),
-}
-WRITERS: dict[str, Callable[[dict[str, Any]], bytes]] = {
-    ".toml": lambda document: tomli_w.dumps(document).encode(),
-    ".json": lambda document: (json.dumps(document, indent=2, ensure_ascii=False) + "\n").encode(),
-}
-
-
-def _unknown_ending(file: Path) -> InputError:
-    return InputError(str(file), [Fault("", f"a case file's name ends in {' or '.join(READERS)}; rename it")])
-
-
-def read_case(file: Path) -> dict[str, Any]:
-    """The dictionary in a case file, not yet validated. Its name defaults to the file's."""
-    if file.suffix.lower() not in READERS:
-        raise _unknown_ending(file)
+def _read_text(file: Path, findings: Findings) -> Any:
+    kind = file.suffix[1:].upper()
     try:
-        document = READERS[file.suffix.lower()](file.read_bytes())
-    except OSError as error:
-        raise InputError(str(file), [Fault("", f"cannot be read: {error.strerror}")]) from None
+        text, code_page = decoded(file_bytes(file))
+        if len(text) > LARGEST_TEXT:
+            raise refusal(file, f"is larger than {LARGEST_TEXT // 10**6} MB, the most that a case file may be")
+        if code_page:
+            findings.notes.append(f"{file.name} is not UTF-8 and was read as {code_page}; check names with accents.")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
-        raise InputError(str(file), [Fault("", "its brackets are nested too deeply to be a case")]) from None
+        raise refusal(file, "its brackets are nested too deeply to be a case") from None
     except ValueError as error:
-        raise InputError(str(file), [Fault("", f"is not valid {file.suffix[1:].upper()}: {error}")]) from None
+        raise refusal(file, f"is not valid {kind}: {error}") from None
+
+
+def read_case(file: Path, findings: Findings | None = None) -> dict[str, Any]:
+    """The dictionary in a case file, not yet validated. Its name defaults to the file's."""
+    findings = findings or Findings(str(file))
+    if file.suffix.lower() not in READ:
+        raise refusal(file, f"a case file's name ends in {', '.join(READ[:-1])} or {READ[-1]}; save it as one of these")
+    if file.suffix.lower() in (".toml", ".json"):
+        document = _read_text(file, findings)
+    else:
+        from clearwell.workbook.reading import read_workbook
+
+        document = read_workbook(file, findings)
     if not isinstance(document, dict):
-        raise InputError(str(file), [Fault("", "holds no table of keys; begin it with { and end it with }")])
-    return {"name": file.stem, **document}
+        raise refusal(file, "holds no table of keys; begin it with { and end it with }")
+    document.pop("$schema", None)  # it tells an editor where the JSON Schema is
+    return {"name": file.stem.strip() or "case", **document}
 
 
-def write_case(document: dict[str, Any], file: Path) -> None:
-    """Write a case's dictionary."""
-    if file.suffix.lower() not in WRITERS:
-        raise _unknown_ending(file)
-    write_whole(file, WRITERS[file.suffix.lower()](document))
+def write_case(document: dict[str, Any], file: Path, choices: Mapping[str, Sequence[str]] | None = None) -> None:
+    """Write a case's dictionary. `choices` are a workbook's drop-down lists."""
+    ending = file.suffix.lower()
+    if ending not in WRITTEN:
+        raise refusal(file, f"a case is written as {', '.join(WRITTEN[:-1])} or {WRITTEN[-1]}; end the name so")
+    try:
+        if ending == ".xlsx":
+            from clearwell.workbook.writing import workbook_bytes
+
+            content = workbook_bytes(document, choices)
+        elif ending == ".toml":
+            content = tomli_w.dumps(document).encode()
+        else:
+            content = (json.dumps(document, indent=2, ensure_ascii=False) + "\n").encode()
+    except (TypeError, ValueError) as error:  # TOML has no null, and a cell has a greatest length
+        raise refusal(file, f"cannot hold this case ({error}); write it as .json") from None
+    write_whole(file, content)

@@ -28,7 +28,7 @@ class Mention(NamedTuple):
 
 _SUBJECT = Kind.COMPONENT | Kind.MEASURE
 _ANY_AMOUNT = _SUBJECT | Kind.WATER
-_KEYED_TABLES = {
+KEYED_TABLES = {
     "sources": {"concentration": Kind.COMPONENT},
     "processes": {"load": Kind.COMPONENT, "max_inlet": _SUBJECT, "max_outlet": _SUBJECT},
     "sinks": {"limit": _SUBJECT},
@@ -66,7 +66,7 @@ def mentions(document: Mapping[str, Any]) -> Iterator[Mention]:
     for measure in table(document, "measures"):
         for name in table(document["measures"], measure):
             yield Mention(f"measures.{measure}.{name}", name, Kind.COMPONENT)
-    for section in _KEYED_TABLES:
+    for section in KEYED_TABLES:
         for node, entry in table(document, section).items():
             yield from node_mentions(section, node, entry)
     for place, entry in [("pipes", table(document, "pipes")), *_numbered(document, "connections")]:
@@ -75,7 +75,7 @@ def mentions(document: Mapping[str, Any]) -> Iterator[Mention]:
 
 def node_mentions(section: str, node: str, entry: object) -> Iterator[Mention]:
     """The names that one source, process, treatment or sink uses."""
-    for key, kind in _KEYED_TABLES[section].items():
+    for key, kind in KEYED_TABLES[section].items():
         for name in table(entry, key):
             yield Mention(f"{section}.{node}.{key}.{name}", name, kind)
     if section != "treatments":

@@ -61,7 +61,7 @@ def resolved(
         for label, technology in _settings(name, technologies[reference], given.pop("parameters", None), faults):
             keys = technology.treatment_keys()
             brought += [m.name for m in node_mentions("treatments", name, keys) if Kind.COMPONENT in m.may_be]
-            written[label] = _overridden(keys, copy.deepcopy(given)) | {"based_on": reference}
+            written[label] = _overridden(keys, copy.deepcopy(given)) | {"based_on": technology.name}
         entries = (written if key == name else {key: entry} for key, entry in case["treatments"].items())
         case["treatments"] = {key: entry for group in entries for key, entry in group.items()}
         if len(written) > 1 and isinstance(case.get("rules", []), list | tuple):

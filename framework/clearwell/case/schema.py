@@ -17,14 +17,18 @@ from clearwell.case.values import (
     Name,
     Number,
     Positive,
+    Pressure,
     Record,
     Share,
     Table,
+    Unit,
+    WaterPrice,
     check_flow_range,
 )
 
 HOURS_IN_A_LEAP_YEAR = 8784
-Temperature = Annotated[Number, Field(gt=-273.15)]  # °C
+Pumping = Annotated[Amount, Unit("$/t")]
+Temperature = Annotated[Number, Field(gt=-273.15), Unit("degC")]
 
 
 class Economics(Record):
@@ -92,10 +96,11 @@ class Pipes(Record):
     """What holds for every connection."""
 
     capital: Capital = Capital()
-    pumping: Amount = 0.0  # $/t
-    pressure_drop: Amount = 0.0  # bar
+    pumping: Pumping = 0.0
+    pressure_drop: Pressure = 0.0
     min_flow: Flow = 0.0
     max_flow: Flow | None = None
+    existing: Flow = 0.0  # capacity that stands already and costs no capital
     max_count: Annotated[StrictInt, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
@@ -110,10 +115,11 @@ class Connection(Record):
     origin: Name = Field(alias="from")
     to: Name
     capital: Capital | None = None
-    pumping: Amount | None = None
-    pressure_drop: Amount | None = None
+    pumping: Pumping | None = None
+    pressure_drop: Pressure | None = None
     min_flow: Flow | None = None
     max_flow: Flow | None = None
+    existing: Flow | None = None
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -127,7 +133,7 @@ class Source(Record):
     title: str | None = None
     flow: Flow | None = None
     max_flow: Flow | None = None
-    price: Number = 0.0
+    price: WaterPrice = 0.0
     concentration: Table[Concentration] = {}
     feeds: tuple[Name, ...] | None = None  # patterns: the only places that it may go
     temperature: Temperature | None = None
@@ -148,7 +154,7 @@ class Process(Record):
     load: Table[Load] = {}
     max_inlet: Table[Concentration] = {}
     max_outlet: Table[Concentration] = {}
-    water_loss: Number = 0.0  # t/h; negative: a gain
+    water_loss: Annotated[Number, Unit("t/h")] = 0.0  # negative: a gain
     temperature: Temperature | None = None
 
     @model_validator(mode="after")
@@ -169,7 +175,7 @@ class Sink(Record):
     flow: Flow | None = None
     min_flow: Flow = 0.0
     max_flow: Flow | None = None
-    price: Number = 0.0
+    price: WaterPrice = 0.0
     limit: Table[Concentration] = {}
     temperature: Temperature | None = None
 

@@ -16,9 +16,11 @@ from clearwell.case.values import (
     Name,
     Number,
     Positive,
+    Pressure,
     Record,
     Share,
     Table,
+    WaterPrice,
     check_flow_range,
 )
 from clearwell.errors import suggestion
@@ -66,10 +68,10 @@ class IntervalData(Record):
     max_inlet: Table[Concentration] = {}
     min_flow: Flow = 0.0
     max_flow: Flow | None = None
-    pressure_drop: Amount = 0.0  # bar
+    pressure_drop: Pressure = 0.0
     capital: Capital = Capital()
     valid_flow: tuple[Flow, Flow] | None = None  # the sizes for which the capital law holds
-    operating_cost: Number = 0.0  # $/t of inlet water
+    operating_cost: WaterPrice = 0.0  # per tonne of inlet water
     disposal: Table[Number] = {}
     emissions: Table[Number] = {}  # kg CO2e per t or kg that enters
     figures: Table[Figure] = {}  # by path within the interval, such as "removal.oil" or "doses.0.amount"
@@ -157,3 +159,4 @@ class Treatment(IntervalData):
 
     based_on: Name | None = None  # the technology whose keys were written out here
     offered: StrictBool = True
+    existing: Flow = 0.0  # capacity that stands already and costs no capital

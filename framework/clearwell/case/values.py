@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import numpy as np
@@ -10,6 +11,21 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Str
 WATER = "water"
 LARGEST_NUMBER = 1e15
 V = TypeVar("V")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks a number's unit, to which text such as "2400 m³/d" is converted when a case is loaded."""
+
+    symbol: str
+
+
+@dataclass(frozen=True)
+class Range:
+    """Marks the values that a number may have, for the JSON Schema."""
+
+    least: float
+    greatest: float | None = None
 
 
 class Record(BaseModel):
@@ -73,12 +89,14 @@ def _name(value: str) -> str:
 
 Name = Annotated[StrictStr, AfterValidator(_name)]
 Number = Annotated[float, BeforeValidator(_number)]
-Amount = Annotated[Number, AfterValidator(_not_negative)]
-Positive = Annotated[Number, AfterValidator(_positive)]
-Share = Annotated[Number, AfterValidator(_share)]
-Flow = Amount  # t/h
-Load = Amount  # kg/h
-Concentration = Amount  # mg/L
+Amount = Annotated[Number, AfterValidator(_not_negative), Range(0)]
+Positive = Annotated[Number, AfterValidator(_positive), Range(0)]
+Share = Annotated[Number, AfterValidator(_share), Range(0, 1), Unit("")]
+Flow = Annotated[Amount, Unit("t/h")]
+Load = Annotated[Amount, Unit("kg/h")]
+Concentration = Annotated[Amount, Unit("mg/L")]
+Pressure = Annotated[Amount, Unit("bar")]
+WaterPrice = Annotated[Number, Unit("$/t")]
 Table = Annotated[dict[Name, V], AfterValidator(FrozenDict)]
 
 

@@ -10,15 +10,18 @@ from typing import Annotated, Any
 
 import typer
 
-from clearwell.cli import cases, export, options, plugins, show, simulate, solve, technologies
+from clearwell.cli import cases, check, export, new, options, plugins, schema, show, simulate, solve, technologies
 from clearwell.errors import ClearwellError, PluginError
 from clearwell.plugins import Plugins
 
 COMMANDS: dict[str, Callable[..., Any] | typer.Typer] = {
+    "new": new.new,
+    "check": check.check,
     "solve": solve.solve,
     "simulate": simulate.simulate,
     "show": show.show,
     "export": export.export,
+    "schema": schema.schema,
     "cases": cases.cases,
     "technologies": technologies.technologies,
     "plugins": plugins.plugins,

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from clearwell.library import Library
     from clearwell.result import Result
 
-CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A case file, or the name of a case in the database.")]
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A .toml, .json, .xlsx or .csv file, or a built-in case.")
+]
 Database = Annotated[
     str | None, typer.Option("--db", metavar="URL_OR_PATH", help="The database; else CLEARWELL_DB, else yours.")
 ]

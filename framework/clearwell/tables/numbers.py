@@ -30,6 +30,10 @@ class Reading(NamedTuple):
     unit: str | None = None
     is_below: bool = False  # "<0.1"
 
+    def __str__(self) -> str:
+        number = repr(self.value).removesuffix(".0")
+        return f"{'<' if self.is_below else ''}{number} {self.unit or ''}".rstrip()
+
 
 def is_blank(text: str) -> bool:
     """Whether text in the place of a number says that there is none."""
@@ -38,6 +42,12 @@ def is_blank(text: str) -> bool:
 
 def looks_numeric(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
+
+
+def unit_in(value: object) -> str | None:
+    """The unit at the end of a quantity such as "5 mg/L", if it is one."""
+    match = _NUMBER.fullmatch(value.strip()) if isinstance(value, str) else None
+    return match["unit"] if match else None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from clearwell.tables.units import convert, is_unit
 Spellings = Mapping[str, Iterable[str]] | Iterable[str]
 _ROWS_ABOVE_HEADER = 40
 _SUMMARIES = {"total", "totals", "sum", "grandtotal", "subtotal"}
+_FOOTNOTE = re.compile(r"(?i)#(?!\d)|\*+ ?\w+ |(notes?|sources?|remarks?):")
 _NO_UNIT = re.compile(r"[IVX]+|as .*")  # Cr (VI), ammonia (as N)
 
 
@@ -25,6 +26,11 @@ class Column:
     index: int
     heading: str
     unit: str | None
+
+
+def is_aside(text: str) -> bool:
+    """Whether the text at the head of a row or a column marks it as a footnote or a sum."""
+    return bool(_FOOTNOTE.match(text)) or folded(text.rstrip(":")) in _SUMMARIES
 
 
 def split_unit(heading: str, known: Collection[str] = ()) -> tuple[str, str | None]:
@@ -41,28 +47,35 @@ def split_unit(heading: str, known: Collection[str] = ()) -> tuple[str, str | No
         match = re.fullmatch(form, heading[:200])
         if not match or _NO_UNIT.fullmatch(unit := match[2].strip()):
             continue
-        if folded(match[1]) in known or is_unit(re.sub(r" as \S+$", "", unit)):
+        if folded(match[1]) in known or _is_clearly_unit(unit):
             return match[1], None if unit in ("", "-") else unit
     return heading, None
+
+
+def _is_clearly_unit(text: str) -> bool:
+    """Pint would take the A of "Outfall (A)" for an ampere."""
+    if len(text) == 1:
+        return text in "CFK%"
+    return bool(re.match(r"[mµμu]?g[ -]?\w*/\w", text)) or is_unit(re.sub(r" as \S+$", "", text))
 
 
 class Row:
     """One row of a table. A cell that cannot be read adds a fault to the table and gives None."""
 
     def __init__(self, table: Table, line: int, cells: Mapping[int, Cell]) -> None:
-        self._table, self._line, self._cells = table, line, cells
+        self.table, self._line, self._cells = table, line, cells
 
     def place(self, column: str | None = None) -> str:
         """Where a cell is, such as "Streams!C4" or "line 4, column 3"; the row's first cell if there is none."""
-        found = self._table._columns.get(column or "")
-        return self._table._grid.place(self._line, found.index if found else min(self._cells))
+        found = self.table._columns.get(column or "")
+        return self.table._grid.place(self._line, found.index if found else min(self._cells))
 
     def fault(self, column: str | None, message: str) -> None:
         """Record something that is wrong with a cell, or with the row."""
-        self._table.faults.append(Fault(self.place(column), message))
+        self.table.faults.append(Fault(self.place(column), message))
 
     def _cell(self, column: str, required: bool = False) -> Cell | None:
-        found = self._table._columns.get(column)
+        found = self.table._columns.get(column)
         cell = self._cells.get(found.index) if found else None
         if cell is None and required:
             self.fault(column, f"{column} is empty; give it")
@@ -76,14 +89,20 @@ class Row:
         cell = self._cell(column, required)
         return None if cell is None else cell.text
 
-    def _reading(self, column: str, required: bool = False) -> Reading | None:
+    def value(self, column: str) -> str | float | bool | None:
+        """A cell as it is stored: only a workbook has other values than text."""
+        cell = self._cell(column)
+        return None if cell is None else cell.text if cell.is_per_cent else cell.value
+
+    def reading(self, column: str, required: bool = False) -> Reading | None:
+        """A cell's number as it is written, with the unit that stands in the cell itself."""
         cell = self._cell(column, required)
         if cell is None or (is_blank(cell.text) and not required):
             return None
         if not isinstance(cell.value, str | bool):
             return Reading(float(cell.value), "%" if cell.is_per_cent else None)
         try:
-            return self._table._notation.read(cell.text)
+            return self.table._notation.read(cell.text)
         except ValueError as error:
             self.fault(column, f"{column} {error}")
             return None
@@ -94,16 +113,16 @@ class Row:
         It is converted from the unit in the cell, else the column's; with neither it is in `unit` already.
         "degC" is a temperature, "K" a difference, and "" a plain number or share. "<0.1" gives 0.1 and a note.
         """
-        reading = self._reading(column, required)
+        reading = self.reading(column, required)
         if reading is None:
             return None
         if reading.is_below:
-            self._table.notes.append(f"{self.place(column)}: {self.text(column)} was taken as {reading.value:g}")
+            self.table.notes.append(f"{self.place(column)}: {self.text(column)} was taken as {reading.value:g}")
         try:
-            return convert(reading.value, reading.unit or self._table.unit(column) or unit, unit)
+            return convert(reading.value, reading.unit or self.table.unit(column) or unit, unit)
         except ValueError as error:
-            place = self.place(column) if reading.unit else self._table.place(column)
-            self._table.faults.append(Fault(place, f"{column}: {error}"))
+            place = self.place(column) if reading.unit else self.table.place(column)
+            self.table.faults.append(Fault(place, f"{column}: {error}"))
             return None
 
 
@@ -143,7 +162,7 @@ class Table:
 
     def _is_data(self, line: int, cells: Mapping[int, Cell], header: Mapping[int, Cell]) -> bool:
         first = cells[min(cells)].text
-        if len(cells) == 1 and re.match(r"(?i)#(?!\d)|\*|(notes?|sources?|remarks?):", first):
+        if len(cells) == 1 and _FOOTNOTE.match(first):
             return False
         if folded(first.rstrip(":")) in _SUMMARIES:
             self.notes.append(f'{self._grid.place(line, min(cells))}: the row "{first}" was passed over as a sum')
@@ -205,13 +224,9 @@ def _header_line(grid: Grid, names: Mapping[str, str]) -> int:
 def _is_row_of_units(cells: Mapping[int, Cell], header: Mapping[int, Cell]) -> bool:
     texts = [cell.text for index, cell in cells.items() if index != min(header) or folded(cell.text)[:4] != "unit"]
     units = [text.strip("[]() ") for text in texts if text != "-"]
-    # A stream may be called "H" or "C", which Pint knows too; a row of units shows itself by more than that.
-    is_marked = len(texts) < len(cells) or min(header) not in cells or any(re.search(r"[/%°\[]", t) for t in texts)
-    if not units or not is_marked or any(looks_numeric(unit) and not unit.startswith("1/") for unit in units):
-        return False
-    return any(re.search(r"[/%°]", unit) or is_unit(unit) for unit in units) and (
-        min(header) not in cells or len(texts) < len(cells) or texts[0] == "-" or is_unit(units[0])
-    )
+    # Pint knows "H" and "TF" too, which may be names; a row of units shows itself by more than that.
+    is_marked = any(re.search(r"[/%°[]|^(kW|MW|gpm|MGD|ppm|degC|degF)$", text) for text in texts)
+    return is_marked and all(unit in "CFK" or _is_clearly_unit(unit) for unit in units)
 
 
 def read_table(

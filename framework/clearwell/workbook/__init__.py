@@ -1,0 +1,1 @@
+"""A case as a workbook: which sheet holds what, reading it, and writing it."""
