@@ -34,4 +34,7 @@ def knowledge() -> Knowledge:
             document = {"cases": {document.get("name", file.stem): document}}
         for section, records in document.items():
             whole[section] = whole.get(section, {}) | records if isinstance(records, dict) else records
-    return Knowledge.from_document(whole, "the built-in data")
+    tasks = tuple(whole.pop("tasks"))  # their order is not the user's to change, so no knowledge file has them
+    found = Knowledge.from_document(whole, "The built-in data")
+    found.catalogue = found.catalogue.model_copy(update={"tasks": tasks})
+    return found

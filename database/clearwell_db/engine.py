@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Engine, NullPool, create_engine, event, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -34,7 +34,12 @@ def transaction(location: Location, *, write: bool = True) -> Iterator[Connectio
 
 def query_of(connection: Connection) -> Query:
     """Let the readers work inside this transaction."""
-    return lambda sql, values: [dict(row) for row in connection.execute(text(sql), values).mappings()]
+
+    def query(sql: str, values: Mapping[str, Any]) -> list[dict[str, Any]]:
+        answer = connection.execute(text(sql), values)
+        return [dict(row) for row in answer.mappings()] if answer.returns_rows else []
+
+    return query
 
 
 def _sqlite(location: Location) -> Engine:

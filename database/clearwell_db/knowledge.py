@@ -6,7 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from clearwell import Catalogue, Technology
+from pydantic import ValidationError
+
+from clearwell import Catalogue, Fault, InputError, Technology
+from clearwell.toolkit import suggestion, validation_faults
+from clearwell_db.reading import TABLES
+
+_COMPUTED = "only a plugin can compute a technology from parameters; remove this key"
 
 
 @dataclass
@@ -19,7 +25,45 @@ class Knowledge:
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], source: str) -> Knowledge:
-        """Validate the sections of a knowledge file."""
-        technologies = {name: Technology(name=name, **keys) for name, keys in document["technologies"].items()}
-        shared = {key: item for key, item in document.items() if key in Catalogue.model_fields}
-        return cls(Catalogue(**shared), technologies, dict(document["cases"]))
+        """Validate each record in the sections of a knowledge file. Raises InputError with every fault."""
+        faults: list[Fault] = []
+        sections = {}
+        for name, section in document.items():
+            if name not in TABLES:
+                faults.append(Fault(name, f"is not a section of a knowledge file. {suggestion(name, TABLES)}"))
+            elif not isinstance(section, Mapping):
+                faults.append(Fault(name, f"is {section!r:.40}; give a table of records, such as [{name}.NAME]"))
+            else:
+                sections[name] = section
+        knowledge = cls(cases=_tables(sections, "cases", faults))
+        for name, keys in _tables(sections, "technologies", faults).items():
+            faults += [Fault(f"technologies.{name}.{k}", _COMPUTED) for k in ("parameters", "settings") if k in keys]
+            try:
+                knowledge.technologies[name] = Technology.model_validate({**keys, "name": name})
+            except ValidationError as error:
+                found = validation_faults(error, Technology)
+                faults += [Fault(f"technologies.{name}.{f.place}".rstrip("."), f.message) for f in found]
+        try:
+            knowledge.catalogue = Catalogue.model_validate(sections)
+        except ValidationError as error:
+            faults += validation_faults(error, Catalogue)
+        if faults:
+            raise InputError(source, faults)
+        return knowledge
+
+    def to_document(self) -> dict[str, Any]:
+        """The sections of a knowledge file, without the empty ones."""
+        technologies = {name: technology.to_dict() for name, technology in self.technologies.items()}
+        for keys in technologies.values():
+            del keys["name"]
+        sections = self.catalogue.to_dict() | {"technologies": technologies, "cases": self.cases}
+        return {name: sections[name] for name in TABLES if sections.get(name)}
+
+
+def _tables(sections: dict[str, Any], section: str, faults: list[Fault]) -> dict[str, dict[str, Any]]:
+    """Take a section out, keeping the records that are tables."""
+    records = sections.pop(section, {})
+    for name, record in records.items():
+        if not isinstance(record, Mapping):
+            faults.append(Fault(f"{section}.{name}", f"is {record!r:.40}; give a table of keys"))
+    return {name: dict(record) for name, record in records.items() if isinstance(record, Mapping)}

@@ -17,6 +17,10 @@ ANOTHER = "name another database with --db or CLEARWELL_DB"
 class DatabaseError(ClearwellError):
     """The database cannot be opened, read or changed."""
 
+    def __str__(self) -> str:
+        text = super().__str__()
+        return f"{text[0].upper()}{text[1:]}."
+
 
 @dataclass(frozen=True, repr=False)
 class Location:
@@ -35,7 +39,7 @@ class Location:
         if is_url and scheme.partition("+")[0] in ("postgresql", "postgres"):
             return cls(url=f"postgresql+psycopg://{rest}")
         if is_url and scheme != "sqlite":
-            raise DatabaseError(f'"{scheme}" databases are not supported; give a file, or a postgresql:// address')
+            raise DatabaseError(f'a "{scheme}" database is not supported; give a file, or a postgresql:// address')
         file = rest.removeprefix("/") if is_url else text
         if file in ("", ":memory:"):
             raise DatabaseError("a database in memory would lose what is put in it; give a file")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 import clearwell
 
 if TYPE_CHECKING:
-    from clearwell import Catalogue, Library, Technology
+    from clearwell import Catalogue, Library, Result, Technology
 
 
 @clearwell.hookimpl
@@ -33,3 +34,20 @@ def clearwell_cases(library: Library, names: Collection[str] | None) -> list[dic
 
     with connection.reading(location.Location.of(library.database)) as query:
         return list(reading.cases(query, names).values())
+
+
+@clearwell.hookimpl
+def clearwell_run_finished(library: Library, result: Result) -> None:
+    from clearwell_db import location, runs
+
+    try:
+        runs.store(library, result)
+    except location.DatabaseError as error:  # the user has the result; only its record is lost
+        print(f"This run was not stored. {error}", file=sys.stderr)
+
+
+@clearwell.hookimpl
+def clearwell_commands() -> dict[str, Callable[..., Any]]:
+    from clearwell_db.commands import calibrate, db, runs
+
+    return {"db": db.db, "runs": runs.runs, "calibrate": calibrate.calibrate}

@@ -26,12 +26,20 @@ def upgrade(location: Location) -> None:
         if is_current(query, location):  # another process did it while this one waited
             return
         version = schema_version(query, location)
-        if version != SCHEMA:
-            _refuse_strangers(query, location, version)
-            if version is not None:
-                _back_up(query, location, version)
+        _refuse_strangers(query, location, version)
+        if version is None:
+            _create(connection)
+        elif version != SCHEMA:
+            _back_up(query, location, version)
             migrate(connection, SCHEMA)
         writing.replace_builtin(connection, builtin.knowledge(), builtin.fingerprint())
+
+
+def _create(connection: Connection) -> None:
+    """What all the migrations would make, as a test proves, without the wait for Alembic on first use."""
+    Row.metadata.create_all(connection, checkfirst=False)
+    connection.exec_driver_sql("CREATE TABLE clearwell_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)")
+    connection.exec_driver_sql(f"INSERT INTO clearwell_version VALUES ('{SCHEMA}')")
 
 
 def migrate(connection: Connection, version: str) -> None:

@@ -55,7 +55,7 @@ def store(connection: Connection, knowledge: Knowledge, *, builtin: bool = False
     put("cost_index", {str(year): {"value": value} for year, value in catalogue.cost_index.items()})
     put("component", {name: _columns(record.model_dump()) for name, record in catalogue.components.items()})
     put("utility", {name: _with_details("utility", record) for name, record in catalogue.utilities.items()})
-    put("design_case", {name: {"document": json.dumps(case)} for name, case in knowledge.cases.items()})
+    put("design_case", {name: {"document": json.dumps(case, default=str)} for name, case in knowledge.cases.items()})
     measures = put("measure", {name: {} for name in catalogue.measures})
     weights = [
         {"measure_id": measures[name], "position": position, "component": component, "value": value}

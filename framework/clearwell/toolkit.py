@@ -9,6 +9,10 @@ from clearwell.lazy import on_first_use
 
 if TYPE_CHECKING:
     from clearwell.accounts import CapitalLaw
+    from clearwell.case.checks import TOTALS
+    from clearwell.case.files import read_case
+    from clearwell.case.paths import with_values
+    from clearwell.case.wording import validation_faults
     from clearwell.cli import options
     from clearwell.design import Design
     from clearwell.interval import Array
@@ -23,11 +27,13 @@ if TYPE_CHECKING:
     from clearwell.strategy import Strategy
     from clearwell.superstructure import Pipe, Superstructure
     from clearwell.tables.table import Row, Table, read_table
+    from clearwell.tables.units import convert
     from clearwell.writing import write_csv, write_whole
 else:
     __getattr__ = on_first_use(__name__)
 
 __all__ = [
+    "TOTALS",
     "Arc",
     "Array",
     "Audit",
@@ -46,6 +52,7 @@ __all__ = [
     "Table",
     "Total",
     "audit",
+    "convert",
     "figure",
     "options",
     "pages",
@@ -53,9 +60,12 @@ __all__ = [
     "print_result",
     "print_table",
     "print_text",
+    "read_case",
     "read_table",
     "result_from_dict",
     "suggestion",
+    "validation_faults",
+    "with_values",
     "write_csv",
     "write_whole",
 ]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import StrictInt, model_validator
+from pydantic import Field, StrictInt, model_validator
 
 from clearwell.case.paths import split_path
 from clearwell.case.values import Number, Record
@@ -23,7 +23,7 @@ class Figure(Record):
     unit: str | None = None
     low: Number | None = None
     high: Number | None = None
-    year: StrictInt | None = None
+    year: Annotated[StrictInt, Field(ge=1900, le=2200)] | None = None
 
     @model_validator(mode="after")
     def _has_origin(self) -> Self:

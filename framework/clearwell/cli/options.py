@@ -56,6 +56,11 @@ def _value(text: str) -> Any:
         return text
 
 
+def values(set_: list[str] | None) -> dict[str, Any]:
+    """What each `--set` gives, by its path."""
+    return {path: _value(text) for path, text in pairs("--set", "PATH=VALUE", set_).items()}
+
+
 def open_case(
     case: str,
     db: str | None,
@@ -67,9 +72,8 @@ def open_case(
     from clearwell.library import Library, load_case
 
     library = Library(db)
-    values = {path: _value(text) for path, text in pairs("--set", "PATH=VALUE", set_).items()}
     added, withdrawn = ([name.strip() for text in names or () for name in text.split(",")] for names in (add, without))
-    return library, load_case(case, add=added, without=withdrawn, values=values, library=library)
+    return library, load_case(case, add=added, without=withdrawn, values=values(set_), library=library)
 
 
 def deliver(result: Result, as_json: bool, out: Path | None) -> None:

@@ -1,0 +1,192 @@
+"""Removals with ranges, from a plant's influent and effluent measurements."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearwell import Catalogue, ClearwellError, Fault, Technology
+from clearwell.toolkit import Row, Table, convert, read_table
+
+_INFLUENT, _EFFLUENT = ("influent", "inlet", "in", "feed", "raw"), ("effluent", "outlet", "out", "treated")
+_POINTS = dict.fromkeys(_INFLUENT, "influent") | dict.fromkeys(_EFFLUENT, "effluent")
+_SPELLINGS = {
+    "parameter": ("analyte", "component", "contaminant"),
+    "influent": _INFLUENT[1:],
+    "effluent": _EFFLUENT[1:],
+    "pair": ("sample",),
+    "point": ("location",),
+    **dict.fromkeys(("subject", "date", "value", "unit", "flag", "system"), ()),
+}
+_LAYOUTS = (
+    'give the columns subject, influent and effluent; or two for each subject, such as "COD in" and "COD out"; '
+    "or subject, pair, point and value"
+)
+PERCENTILES = (5, 50, 95)
+
+
+class Pair(NamedTuple):
+    """What entered and what left, in one unit."""
+
+    subject: str
+    influent: float
+    effluent: float
+
+
+class Removal(NamedTuple):
+    """The median of the pairs' removals by concentration, and the range that holds nine tenths of them."""
+
+    subject: str
+    pairs: int
+    low: float
+    value: float
+    high: float
+
+
+def read_pairs(file: Path, system: str | None = None) -> tuple[list[Pair], list[str]]:
+    """The pairs in a table, and notes on how it was read. `system` picks rows by the column of that name."""
+    table = read_table(file, _SPELLINGS, others=True)
+    rows = [row for row in table.rows if system in (None, row.text("system"))]
+    if system is None and len(systems := {row.text("system") for row in rows}) > 1:
+        table.faults.append(Fault(table.place("system"), f"holds {len(systems)} systems; choose one with --system"))
+        table.check()
+    has_subjects = bool({"subject", "parameter"} & set(table.columns))
+    if has_subjects and {"point", "value"} <= set(table.columns):
+        pairs = list(_listed_apart(table, rows))
+    elif has_subjects:
+        pairs = [pair for row in rows if (pair := _pair(table, row, _subject(row), "influent", "effluent"))]
+    else:
+        pairs = [pair for ends in _column_pairs(table) for row in rows if (pair := _pair(table, row, *ends))]
+    if not pairs and not table.faults:
+        remedy = _LAYOUTS if rows else f'no row has the system "{system}"'
+        table.faults.append(Fault(table.place(), f"no influent has an effluent beside it; {remedy}"))
+    table.check()
+    return pairs, table.notes
+
+
+def _subject(row: Row) -> str:
+    return row.text("subject") or row.text("parameter", required=True) or ""
+
+
+def _concentration(row: Row, column: str, unit: str) -> float | None:
+    value = row.number(column, unit)
+    if value is not None and value < 0:
+        row.fault(column, f"{column} is negative; give a concentration")
+    return value
+
+
+def _checked(table: Table, place: str, subject: str, influent: float | None, effluent: float | None) -> Pair | None:
+    if influent and effluent is not None:
+        return Pair(subject, influent, effluent)
+    if influent is not None or effluent is not None:
+        table.notes.append(f"{place}: {subject} was passed over, as it needs an effluent and an influent above 0")
+    return None
+
+
+def _pair(table: Table, row: Row, subject: str, influent: str, effluent: str) -> Pair | None:
+    unit = table.unit(influent) or table.unit(effluent) or row.text("unit") or "mg/L"
+    values = (_concentration(row, column, unit) for column in (influent, effluent))
+    return _checked(table, row.place(influent), subject, *values)
+
+
+def _column_pairs(table: Table) -> Iterator[tuple[str, str, str]]:
+    """The subject and its two columns, for headings such as "COD in" and "effluent_COD"."""
+    found: dict[str, dict[str, str]] = {}
+    words = "|".join(_POINTS)
+    for column in table.columns:
+        forms = (rf"(?P<subject>.+?)[ _-]+(?P<point>{words})", rf"(?P<point>{words})[ _-]+(?P<subject>.+)")
+        if match := next(filter(None, (re.fullmatch(form, column, re.IGNORECASE) for form in forms)), None):
+            found.setdefault(match["subject"], {})[_POINTS[match["point"].lower()]] = column
+    for subject, ends in found.items():
+        if len(ends) == 2:
+            yield subject, ends["influent"], ends["effluent"]
+        else:
+            table.notes.append(f"{table.place(*ends.values())}: {subject} was passed over, as it has one column of two")
+
+
+def _listed_apart(table: Table, rows: list[Row]) -> Iterator[Pair]:
+    """Two rows for each pair, which share their subject and their `pair` or `date`."""
+    found: dict[tuple[str, str | None, str | None], dict[str, Row]] = {}
+    for row in rows:
+        point = _POINTS.get((row.text("point") or "").lower())
+        ends = found.setdefault((_subject(row), row.text("pair"), row.text("date")), {})
+        if point is None:
+            row.fault("point", "point is neither influent nor effluent; write one of them")
+        elif ends.setdefault(point, row) is not row:
+            row.fault("point", f"{ends[point].place()} is the {point} of this pair too; give each its own pair")
+        if flag := row.text("flag"):
+            table.notes.append(f"{row.place('value')}: {flag}{row.text('value')} was taken as {row.text('value')}")
+    for (subject, *_), ends in found.items():
+        units = {point: row.text("unit") or table.unit("value") or "mg/L" for point, row in ends.items()}
+        values = {point: _concentration(row, "value", units[point]) for point, row in ends.items()}
+        try:
+            if len(set(units.values())) > 1 and values["effluent"] is not None:
+                values["effluent"] = convert(values["effluent"], units["effluent"], units["influent"])
+        except ValueError as error:
+            ends["effluent"].fault("unit", str(error))
+        place = next((row.place() for row in ends.values()), "")
+        if pair := _checked(table, place, subject, values.get("influent"), values.get("effluent")):
+            yield pair
+
+
+def removals(pairs: list[Pair], catalogue: Catalogue) -> list[Removal]:
+    """One removal for each subject, under the library's name for it where it has one."""
+    names = {_plain(alias): name for name, component in catalogue.components.items() for alias in component.aliases}
+    names |= {_plain(name): name for name in (*catalogue.components, *catalogue.measures)}
+    shares: dict[str, list[float]] = {}
+    for subject, influent, effluent in pairs:
+        shares.setdefault(names.get(_plain(subject), subject), []).append(1 - effluent / influent)
+    return [Removal(name, len(each), *map(float, np.percentile(each, PERCENTILES))) for name, each in shares.items()]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ _]", "", name).casefold()
+
+
+def calibrated(
+    like: Technology, measured: list[Removal], catalogue: Catalogue, source: str
+) -> tuple[dict[str, Any], list[str]]:
+    """The keys of a technology with the measured removals, and otherwise those of `like`; and notes on them."""
+    if like.secondary or like.outlet:
+        raise ClearwellError(f"{like.name} has a secondary or a fixed outlet, which removals cannot describe.")
+    keys, notes = like.treatment_keys(), []
+    parts = {name: set(weights) for name, weights in catalogue.measures.items()}
+    parts |= {name: {name} for name in catalogue.components}
+    if unknown := [removal.subject for removal in measured if removal.subject not in parts]:
+        notes.append(f"Left out, as the library has no such component or measure: {', '.join(unknown)}.")
+    # Where two subjects share a component the later one's removal holds, so the narrower goes last.
+    usable = sorted((r for r in measured if r.subject in parts), key=lambda r: _breadth(r.subject, catalogue))
+    if not usable:
+        raise ClearwellError(f"{notes[0]} Rename the subjects, or add them with `clearwell db add component`.")
+    for index, removal in enumerate(usable):
+        if later := [r.subject for r in usable[index + 1 :] if parts[r.subject] & parts[removal.subject]]:
+            notes.append(
+                f"{removal.subject} keeps its removal only for what it does not share with {', '.join(later)}."
+            )
+        if removal.value < 0:
+            notes.append(f"{removal.subject} rises through the plant, which a removal cannot show; it was set to 0.")
+    if like.dissociations or like.reactions:
+        notes.append(f"The measurements stand in for the reactions of {like.name}, so it forms no products.")
+        keys["doses"] = [{**dose, "mixed": 0.0} for dose in keys.get("doses", ())]
+    covered = set().union(*(parts[removal.subject] | {removal.subject} for removal in usable))
+    kept = {subject: share for subject, share in like.removal.items() if subject not in covered}
+    dropped = ("dissociations.", "reactions.", *(f"removal.{subject}." for subject in covered))
+    keys["figures"] = {path: f for path, f in keys.get("figures", {}).items() if not f"{path}.".startswith(dropped)}
+    keys["removal"] = kept | {r.subject: _figure(r, like.removal, source) for r in usable}
+    return {key: value for key, value in keys.items() if key not in ("dissociations", "reactions")}, notes
+
+
+def _breadth(subject: str, catalogue: Catalogue) -> tuple[bool, int]:
+    """Solids go after the other measures: they settle alike whatever they are made of."""
+    return subject == "TSS" or subject in catalogue.components, -len(catalogue.measures.get(subject, ()))
+
+
+def _figure(removal: Removal, like: Mapping[str, float], source: str) -> dict[str, Any]:
+    """A technology removes a share of the load, so the water that it loses counts too."""
+    passing = 1 - like.get("water", 0.0)
+    shares = {key: max(0.0, 1 - (1 - getattr(removal, key)) * passing) for key in ("value", "low", "high")}
+    return {**shares, "source": source, "note": f"median of {removal.pairs} measured pairs"}

@@ -1,0 +1,1 @@
+"""The commands that the database adds. Every command loads these modules, so they import late."""

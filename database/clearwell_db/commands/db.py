@@ -1,0 +1,185 @@
+"""clearwell db"""
+
+from __future__ import annotations
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import clearwell
+from clearwell import ClearwellError, toolkit
+from clearwell.toolkit import options
+
+db = typer.Typer(help="Keep your own technologies, components and cases in the database.", no_args_is_help=True)
+
+
+class Kind(StrEnum):
+    technology = "technology"
+    component = "component"
+    measure = "measure"
+    utility = "utility"
+    case = "case"
+    source = "source"
+    cost_index = "cost-index"
+
+    @property
+    def section(self) -> str:
+        irregular = {"technology": "technologies", "utility": "utilities", "cost_index": "cost_index"}
+        return irregular.get(self.name, f"{self.name}s")
+
+
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help='Set a key; the value "none" removes it.')
+]
+Replace = Annotated[bool, typer.Option("--replace", help="Take the place of records with the same names.")]
+_SINGLE_VALUES = (Kind.source, Kind.cost_index)  # these have no keys but "value"
+_ONLY_IN_CASES = {"format", "sinks", "treatments", "processes"}
+
+
+@db.command("list")
+def list_(as_json: options.Json = False, database: options.Database = None) -> None:
+    """Say where the database is, and list your own records."""
+    from clearwell_db import connection, reading
+    from clearwell_db.location import Location
+
+    location = Location.of(clearwell.Library(database).database)
+    with connection.reading(location) as query:
+        rows = [
+            {"kind": kind.value, "name": name, "hides_builtin": True in builtin}
+            for kind in Kind
+            for name, builtin in reading.owners(query, kind.section).items()
+            if False in builtin
+        ]
+    if as_json:
+        toolkit.print_json({"database": str(location), "records": rows})
+        return
+    toolkit.print_text(f"The database is {location}.{'' if rows else ' It has no records of yours.'}")
+    cells = [(row["kind"], row["name"], "in place of a built-in one" if row["hides_builtin"] else "") for row in rows]
+    toolkit.print_table("Your records", ["kind", "name", ""], cells)
+
+
+@db.command()
+def add(
+    kind: Kind,
+    name: Name,
+    origin: Annotated[
+        str | None, typer.Option("--from", metavar="NAME_OR_FILE", help="Copy a record, or a file of its keys.")
+    ] = None,
+    set_: Set = None,
+    replace: Replace = False,
+    database: options.Database = None,
+) -> None:
+    """Add a record: clearwell db add technology MyDAF --from DAF --set removal.oil=0.9"""
+    library = clearwell.Library(database)
+    if origin is None:
+        record = {}
+    elif Path(origin).suffix.lower() in (".toml", ".json", ".xlsx"):
+        record = toolkit.read_case(Path(origin))
+        del record["name"]
+    else:
+        record = _existing(library, kind, origin)
+    save(library, {kind.section: {name: _changed(kind, name, record, set_)}}, f"The {kind} {name}", replace)
+
+
+@db.command()
+def edit(kind: Kind, name: Name, set_: Set = None, database: options.Database = None) -> None:
+    """Change a record. A built-in one stays as it is, and your copy takes its place."""
+    if not set_:
+        raise ClearwellError("Say what to change, such as --set removal.oil=0.9.")
+    library = clearwell.Library(database)
+    record = _changed(kind, name, _existing(library, kind, name), set_)
+    save(library, {kind.section: {name: record}}, f"The {kind} {name}", replace=True)
+
+
+@db.command()
+def remove(kind: Kind, name: Name, database: options.Database = None) -> None:
+    """Remove a record of yours, unless another one needs it."""
+    from clearwell_db import editing
+
+    restored = editing.remove(clearwell.Library(database).database, kind.section, name)
+    toolkit.print_text(f"Removed your {kind} {name}.{' The built-in one holds again.' if restored else ''}")
+
+
+@db.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A knowledge file, or a case file.")],
+    replace: Replace = False,
+    database: options.Database = None,
+) -> None:
+    """Add all the records of a file, or, if any has a fault, none."""
+    document = toolkit.read_case(file)
+    name = document.pop("name")
+    if _ONLY_IN_CASES & set(document):
+        document = {"cases": {str(name): document}}
+    elif not document:
+        raise ClearwellError(f"{file} holds no records; give tables such as [technologies.NAME].")
+    save(clearwell.Library(database), document, str(file), replace)
+
+
+@db.command()
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .toml or .json.")],
+    everything: Annotated[bool, typer.Option("--all", help="The built-in records too.")] = False,
+    database: options.Database = None,
+) -> None:
+    """Write your records to a knowledge file, which `import` reads."""
+    import json
+
+    import tomli_w
+
+    from clearwell_db import editing
+
+    if file.suffix.lower() not in (".toml", ".json"):
+        raise ClearwellError(f"{file}: a knowledge file's name ends in .toml or .json; rename it.")
+    document = editing.records(clearwell.Library(database).database, builtin=None if everything else False)
+    if not document:
+        raise ClearwellError("The database has no records of yours. --all exports the built-in ones.")
+    is_json = file.suffix.lower() == ".json"
+    text = json.dumps(document, indent=2, ensure_ascii=False) + "\n" if is_json else tomli_w.dumps(document)
+    toolkit.write_whole(file, text.encode())
+    toolkit.print_text(f"Wrote {_counted(document)} to {file}.")
+
+
+def save(library: clearwell.Library, document: dict[str, Any], source: str, replace: bool) -> None:
+    """Store records, and say so on standard error."""
+    from clearwell_db import editing
+
+    warnings = editing.store(library.database, document, source, replace=replace)
+    print(f"Stored {_counted(document)}.", *(f"Warning: {warning}" for warning in warnings), sep="\n", file=sys.stderr)
+
+
+def _counted(document: dict[str, Any]) -> str:
+    counts = {kind: len(document[kind.section]) for kind in Kind if document.get(kind.section)}
+    words = [f"{count} {kind if count == 1 else kind.section}" for kind, count in counts.items()]
+    return ", ".join(words).replace("cost_index", "years of the cost index") or "nothing"
+
+
+def _existing(library: clearwell.Library, kind: Kind, name: str) -> dict[str, Any]:
+    if kind is Kind.technology:
+        known: dict[str, Any] = {key: found.treatment_keys() for key, found in library.technologies().items()}
+    else:
+        known = library.cases() if kind is Kind.case else library.catalogue.to_dict().get(kind.section, {})
+    if name not in known:
+        raise ClearwellError(f'"{name}" is not a known {kind}. {toolkit.suggestion(name, known)}')
+    return {"value": known[name]} if kind in _SINGLE_VALUES else dict(known[name])
+
+
+def _changed(kind: Kind, name: str, record: dict[str, Any], set_: list[str] | None) -> Any:
+    """The record with each `--set`. A figure that is replaced loses its recorded origin, as it does in a case."""
+    values = options.values(set_)
+    if kind is Kind.case:
+        return toolkit.with_values(record, values, f"The case {name}")
+    section = "utilities" if kind is Kind.utility else "treatments"
+    try:
+        paths = {f"{section}.it.{path}": value for path, value in values.items()}
+        changed = toolkit.with_values({section: {"it": record}}, paths, name)[section]["it"]
+    except clearwell.InputError as error:
+        faults = [clearwell.Fault(fault.place.removeprefix(f"{section}.it."), fault.message) for fault in error.faults]
+        raise clearwell.InputError(f"The {kind} {name}", faults) from None
+    if kind in _SINGLE_VALUES and set(changed) != {"value"}:
+        raise ClearwellError(f"A {kind} has one value; give --set value=...")
+    return changed["value"] if kind in _SINGLE_VALUES else changed
