@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from clearwell.report.wording import figure
     from clearwell.search import Search, Settings
     from clearwell.simulation import Audit, Check, audit
+    from clearwell.solvers import Outcome, run_solver
     from clearwell.solving import result_from_dict
     from clearwell.strategy import Strategy
     from clearwell.superstructure import Pipe, Superstructure
@@ -41,6 +42,7 @@ __all__ = [
     "Check",
     "Design",
     "Node",
+    "Outcome",
     "Outlet",
     "Pipe",
     "Problem",
@@ -63,6 +65,7 @@ __all__ = [
     "read_case",
     "read_table",
     "result_from_dict",
+    "run_solver",
     "suggestion",
     "validation_faults",
     "with_values",
