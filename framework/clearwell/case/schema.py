@@ -21,6 +21,7 @@ from clearwell.case.values import (
     Record,
     Share,
     Table,
+    Temperature,
     Unit,
     WaterPrice,
     check_flow_range,
@@ -28,7 +29,6 @@ from clearwell.case.values import (
 
 HOURS_IN_A_LEAP_YEAR = 8784
 Pumping = Annotated[Amount, Unit("$/t")]
-Temperature = Annotated[Number, Field(gt=-273.15), Unit("degC")]
 
 
 class Economics(Record):
@@ -156,6 +156,7 @@ class Process(Record):
     max_outlet: Table[Concentration] = {}
     water_loss: Annotated[Number, Unit("t/h")] = 0.0  # negative: a gain
     temperature: Temperature | None = None
+    outlet_temperature: Temperature | None = None  # if it differs from that of the inlet
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

@@ -20,6 +20,7 @@ from clearwell.case.values import (
     Record,
     Share,
     Table,
+    Temperature,
     WaterPrice,
     check_flow_range,
 )
@@ -160,3 +161,5 @@ class Treatment(IntervalData):
     based_on: Name | None = None  # the technology whose keys were written out here
     offered: StrictBool = True
     existing: Flow = 0.0  # capacity that stands already and costs no capital
+    temperature: Temperature | None = None
+    outlet_temperature: Temperature | None = None  # if it differs from that of the inlet

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NoReturn, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StrictStr
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictStr
 
 WATER = "water"
 LARGEST_NUMBER = 1e15
@@ -97,6 +97,7 @@ Load = Annotated[Amount, Unit("kg/h")]
 Concentration = Annotated[Amount, Unit("mg/L")]
 Pressure = Annotated[Amount, Unit("bar")]
 WaterPrice = Annotated[Number, Unit("$/t")]
+Temperature = Annotated[Number, Field(gt=-273.15), Unit("degC")]
 Table = Annotated[dict[Name, V], AfterValidator(FrozenDict)]
 
 
