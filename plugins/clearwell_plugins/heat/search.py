@@ -45,7 +45,7 @@ class Search:
 
     def run(self, starts: Sequence[Layout], deadline: float) -> Layout | None:
         """The cheapest layout found that passes the audit."""
-        pool = [self._begin(start) for start in (*starts, {}) if not self.best or time.monotonic() < deadline]
+        pool = [self.adopt(start) for start in (*starts, {}) if not self.best or time.monotonic() < deadline]
         count = len(self.stages.problem.streams)
         idle = 0
         while idle < IDLE_ROUNDS_PER_STREAM * count and time.monotonic() < deadline:
@@ -59,7 +59,8 @@ class Search:
             idle = 0 if self.best and self.best.cost < before * (1 - 1e-6) else idle + 1
         return self.best.layout if self.best else None
 
-    def _begin(self, start: Layout) -> Candidate:
+    def adopt(self, start: Layout) -> Candidate:
+        """Fit any layout into the superstructure, and keep it if it is the best so far."""
         placed = self.stages.placed(start.items())
         layout = {unit: duty for unit, duty in placed.items() if not self.most_stages < unit.stage < COOLERS}
         duties = Duties(self.stages, layout)

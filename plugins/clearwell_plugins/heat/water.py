@@ -1,0 +1,95 @@
+"""The hot and cold streams of a water network, and the latent heat of the steam that its units take."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import seuif97
+
+from clearwell import Case, Fault
+from clearwell.toolkit import Design, Pipe
+from clearwell_plugins.heat.settings import HeatSettings, inlet_temperatures, outlet_temperatures
+from clearwell_plugins.heat.streams import Problem, Stream
+
+NO_CHANGE = 1e-4  # K
+
+
+@dataclass(frozen=True)
+class Boiling:
+    """The latent heat for one unit's steam. It comes from a utility and takes no part in the exchange."""
+
+    at: str
+    flow: float  # t/h
+    temperature: float
+    duty: float  # kW
+    utility: str | None
+    cost: float
+
+
+def latent_heat(temperature: float) -> float:
+    """kW to boil 1 t/h of water at its saturation temperature, by IAPWS-IF97."""
+    return float(seuif97.tx2h(temperature, 1.0) - seuif97.tx2h(temperature, 0.0)) / 3.6
+
+
+def boiling(case: Case, settings: HeatSettings, at: str, flow: float) -> Boiling:
+    """Steam for a unit, from the cheapest utility that is hot enough, if any is."""
+    temperature = inlet_temperatures(case)[at]
+    needed = temperature + settings.dt_min / 2 - 1e-9
+    able = [utility for utility in settings.offered() if utility.is_hot and utility.shifted(utility.supply) >= needed]
+    duty = flow * latent_heat(temperature)
+    if not able:
+        return Boiling(at, flow, temperature, duty, None, 0.0)
+    chosen = min(able, key=lambda utility: (utility.price is None, utility.price, utility.supply))
+    return Boiling(at, flow, temperature, duty, chosen.name, duty * (chosen.price or 0.0))
+
+
+def boilings(case: Case, settings: HeatSettings, design: Design) -> tuple[Boiling, ...]:
+    """The steam of every unit that takes some in a design."""
+    entering = design.entering()
+    return tuple(boiling(case, settings, at, entering[at]) for at in dict.fromkeys(settings.steam) if entering.get(at))
+
+
+def unboiled(settings: HeatSettings, steam: tuple[Boiling, ...]) -> list[Fault]:
+    """The steam that none of the case's hot utilities can raise."""
+    return [
+        Fault(
+            need.at,
+            f"takes steam at {need.temperature:g}, and no utility is hot enough for its {need.duty:,.6g} kW of latent "
+            f"heat. Add a hot utility at {need.temperature + settings.dt_min:g} or hotter",
+        )
+        for need in steam
+        if need.utility is None and any(utility.is_hot for utility in settings.offered())
+    ]
+
+
+def leaving_temperatures(case: Case, design: Design) -> dict[str, float]:
+    """The temperature of each node's outflow. A unit that states none passes on the mixture that it receives."""
+    known, entering = outlet_temperatures(case), design.entering()
+    free = {name: index for index, name in enumerate(name for name in entering if name not in known)}
+    balance, heat = np.eye(len(free)), np.zeros(len(free))
+    for pipe, flow in design.flows.items():
+        if pipe.to in free and pipe.origin in free:
+            balance[free[pipe.to], free[pipe.origin]] -= flow / entering[pipe.to]
+        elif pipe.to in free:
+            heat[free[pipe.to]] += flow / entering[pipe.to] * known[pipe.origin]
+    return known | dict(zip(free, np.linalg.lstsq(balance, heat)[0].tolist(), strict=True))
+
+
+def water_problem(
+    case: Case, settings: HeatSettings, design: Design, delivered: Mapping[Pipe, float] | None = None
+) -> Problem:
+    """A stream for each pipe whose water changes temperature on its way.
+
+    The water arrives at its destination's temperature, unless `delivered` gives another at which it is mixed.
+    """
+    leaving, inlets = leaving_temperatures(case, design), inlet_temperatures(case)
+    streams = []
+    for pipe, flow in design.flows.items():
+        supply = leaving[pipe.origin]
+        target = (delivered or {}).get(pipe, inlets.get(pipe.to, supply))
+        if abs(supply - target) > NO_CHANGE:
+            duty = flow * settings.kilowatts * abs(supply - target)
+            streams.append(Stream(str(pipe), supply > target, supply, target, duty, settings.dt_min / 2, settings.htc))
+    return Problem(case.name, tuple(streams), settings.offered())
