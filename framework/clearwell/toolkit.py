@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from clearwell.case.files import read_case
     from clearwell.case.paths import with_values
     from clearwell.case.wording import validation_faults
-    from clearwell.case.wording import validation_faults
     from clearwell.cli import options
     from clearwell.design import Design
     from clearwell.interval import Array
@@ -70,7 +69,6 @@ __all__ = [
     "suggestion",
     "validation_faults",
     "with_values",
-    "validation_faults",
     "write_csv",
     "write_whole",
 ]
