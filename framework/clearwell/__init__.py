@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from clearwell.case.figures import Figure
     from clearwell.case.technology import Technology
     from clearwell.library import Library, load_case
+    from clearwell.reasons import explain
     from clearwell.result import Result
     from clearwell.solving import simulate, solve
 else:
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Technology",
     "Utility",
+    "explain",
     "hookimpl",
     "load_case",
     "simulate",

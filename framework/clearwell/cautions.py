@@ -9,10 +9,12 @@ from clearwell.search import Search
 from clearwell.simulation import Audit
 from clearwell.superstructure import Superstructure
 
+INTERRUPTED = "The search was interrupted; this is the best that it had found."
+
 
 def search_cautions(search: Search, interrupted: bool) -> Iterator[str]:
     if interrupted:
-        yield "The search was interrupted; this is the best that it had found."
+        yield INTERRUPTED
     if search.refuted:
         yield "A solver claimed a bound that an audited design lies below, so that bound was discarded."
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
+Reason = dict[str, Any]  # "kind", "text" and "proved", and the figures of its kind
 TABLES = ("streams", "limits", "utilities", "costs", "wastes", "violations")
 _CHECK = ("at", "subject", "kind", "limit", "value", "unit")
 
@@ -41,9 +42,11 @@ class Result:
     seconds: float = 0.0
     strategy: str | None = None
     seed: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # the other arguments of `solve`, to repeat it
     alternatives: tuple[Result, ...] = ()
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # the strategy's own figures, which may change
+    reasons: tuple[Reason, ...] = ()  # why there is no design; after `explain`, what the limits cost
 
     def __repr__(self) -> str:
         return f"<Result {self.case.name}: {self.status}, objective {self.objective}, selected {list(self.selected)}>"
@@ -82,6 +85,7 @@ class Result:
             **{table: self._rows(table) for table in TABLES},
             "sizes": self.design.to_dict()["sizes"] if self.design else [],
             "alternatives": [other._summary() for other in self.alternatives],
+            "reasons": list(self.reasons),
             "warnings": list(self.warnings),
             "details": dict(self.details),
             "case": self.case.name,

@@ -116,6 +116,10 @@ class Search:
                     return value
         return None
 
+    def stop(self) -> None:
+        """End the search as if its time were up."""
+        self._deadline = time.monotonic()
+
     def prove(self, bound: float) -> None:
         """State that no design of the whole problem is better than `bound`; inf states that none exists."""
         if bound > max(self._bounds, default=-math.inf):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -33,10 +34,12 @@ def solve(
     starts: Sequence[Result | Design] = (),
     library: Library | None = None,
     on_progress: Callable[[Search], None] | None = None,
+    reasons: bool = True,
 ) -> Result:
     """Find the best design, until it is proved within `gap` or `time_limit` seconds have passed.
 
     `alternatives` asks for that many runners-up. `starts` are designs to begin from, such as those of a similar case.
+    If no design exists, the rest of the time may go to finding its `reasons`; switch them off to solve many cases.
     Ctrl-C ends the search with the best design so far.
     """
     began = time.monotonic()
@@ -62,7 +65,7 @@ def solve(
     found = search.best is not None
     status: Status = ("optimal" if proved else "feasible") if found else "infeasible" if proved else "unknown"
     others = [other for _, other in search.ranking if search.best and set(other.selected) != set(search.best.selected)]
-    return Result(
+    result = Result(
         case=loaded,
         status=status,
         audit=search.best,
@@ -71,10 +74,17 @@ def solve(
         seconds=time.monotonic() - began,
         strategy=chosen.name,
         seed=seed,
+        options={"time_limit": time_limit, "gap": gap, "alternatives": alternatives, "solver": solver},
         alternatives=tuple(Result(loaded, "feasible", other) for other in others[:alternatives]),
         warnings=(*search_cautions(search, interrupted), *design_cautions(network, search.best)),
         details=search.details,
     )
+    if found or interrupted or not reasons:
+        return result
+    from clearwell.reasons import explain  # which solves variants of the case
+
+    result = explain(result, time_limit=max(time_limit - result.seconds, 1e-3), library=library)
+    return dataclasses.replace(result, seconds=time.monotonic() - began)
 
 
 def simulate(
@@ -114,6 +124,7 @@ def result_from_dict(case: Case, document: Mapping[str, Any]) -> Result:
         "violated" if found and found.violations else document.get("status", "feasible"),
         found,
         alternatives=tuple(result_from_dict(case, other) for other in document.get("alternatives", ())),
+        reasons=tuple(document.get("reasons", ())),
         warnings=tuple(document.get("warnings", ())),
         **{key: document[key] for key in ("bound", "gap", "seconds", "strategy", "seed", "details") if key in document},
     )

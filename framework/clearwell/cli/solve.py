@@ -8,13 +8,21 @@ import typer
 
 from clearwell.cli import options
 
+_RUNNERS_UP = 4  # in a report of a single train, where the search ranks the trains anyway
+
 
 def solve(
     case: options.CaseName,
     strategy: options.StrategyName = None,
     time_limit: options.TimeLimit = 60.0,
     gap: options.Gap = 1e-4,
-    alternatives: Annotated[int, typer.Option(metavar="COUNT", help="Also list this many next best designs.")] = 0,
+    alternatives: Annotated[
+        int | None, typer.Option(metavar="COUNT", help="Also list this many next best designs.")
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Say what each limit costs; may take the time limit once more.")
+    ] = False,
+    no_reasons: Annotated[bool, typer.Option("--no-reasons", help="If there is no design, do not seek why.")] = False,
     seed: options.Seed = 0,
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver to use instead of ours.")] = None,
     add: options.Add = None,
@@ -28,12 +36,15 @@ def solve(
 
     Exit codes: 0 a design was found, 2 bad input, 3 no design exists, 4 none was found within the time limit.
     """
-    from clearwell import solving
+    import clearwell
     from clearwell.report.progress import live_progress
 
     library, loaded = options.open_case(case, db, add, without, set_)
+    if alternatives is None:
+        is_cheap = loaded.network.mode == "single-stream" and strategy is None and solver is None
+        alternatives = _RUNNERS_UP if out is not None and is_cheap else 0
     with live_progress() as on_progress:
-        result = solving.solve(
+        result = clearwell.solve(
             loaded,
             strategy=strategy,
             time_limit=time_limit,
@@ -43,7 +54,10 @@ def solve(
             solver=solver,
             library=library,
             on_progress=on_progress,
+            reasons=not (no_reasons or explain),
         )
+        if explain:
+            result = clearwell.explain(result, time_limit=time_limit, library=library)
     try:
         options.deliver(result, as_json, out)
     finally:

@@ -32,6 +32,8 @@ def print_result(result: Result) -> None:
     print_text(verdict(result), {"optimal": "green", "feasible": None}.get(result.status, "red"))
     for violation in document["violations"]:
         print_text(f"  {violation_text(violation)}", "red")
+    for reason in result.reasons:
+        print_text(f"  {reason['text']}")
     if result.strategy is not None:
         print_text(f"Strategy {result.strategy}, {result.seconds:.1f} s.", "dim")
     for warning in result.warnings:

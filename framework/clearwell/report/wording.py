@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,6 +24,14 @@ _BROKEN = {
     "accumulation": "{subject} piles up in a loop, to {value} {unit}",
     "cap": "{subject} is {value} {unit}, above its cap of {limit}",
 }
+_LIMITS = {
+    "limit": "the limit on {subject} at {at}",
+    "max_inlet": "the inlet limit on {subject} at {at}",
+    "max_outlet": "the outlet limit on {subject} at {at}",
+    "min_flow": "the least flow of {at}",
+    "max_flow": "the greatest flow of {at}",
+    "cap": "the cap on {subject}",
+}
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -35,6 +43,20 @@ def figure(value: float, digits: int = 4) -> str:
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def listing(items: Sequence[str], word: str = "and") -> str:
+    """Such as "A, B and C"."""
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def limit_name(at: str, subject: str, kind: str) -> str:
+    """What one of a result's `limits` is called in a sentence."""
+    return _LIMITS[kind].format(at=at, subject=subject.replace("_", " ") if kind == "cap" else subject)
 
 
 def objective_text(weights: Mapping[str, float]) -> tuple[str, str]:

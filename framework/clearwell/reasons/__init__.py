@@ -1,0 +1,27 @@
+"""Reasons: why a case has no design, and what a design's limits cost. All come from solving variants of the case."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from clearwell.errors import Fault, InputError
+from clearwell.library import Library
+from clearwell.reasons.no_design import why_no_design
+from clearwell.reasons.savings import what_limits_cost
+from clearwell.reasons.trials import Trials
+from clearwell.result import Result
+
+
+def explain(result: Result, *, time_limit: float = 60.0, library: Library | None = None) -> Result:
+    """The result with its `reasons`, as far as `time_limit` seconds allow.
+
+    Without a design: the requirements that conflict, how near a design comes to each, and the library's technologies
+    that help. With one: the limits that bind, and what relaxing each by 10 % saves.
+    """
+    if not time_limit > 0:
+        raise InputError("The request", [Fault("time limit", f"is {time_limit:g}; give a number of seconds above 0")])
+    if result.audit is not None and result.strategy is None:
+        raise InputError("The request", [Fault("result", "is a simulated design; solve the case, and explain that")])
+    trials = Trials(library or Library(), time_limit, result.seed or 0)
+    reasons = why_no_design(result, trials) if result.audit is None else what_limits_cost(result, trials)
+    return dataclasses.replace(result, reasons=tuple(reasons))

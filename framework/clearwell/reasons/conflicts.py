@@ -1,0 +1,161 @@
+"""Finding the requirements that cannot be met together, and how near a design can come to each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from clearwell.design import Design
+from clearwell.reasons.requirements import EQUIPMENT, GOALS, LAYOUT, TIERS, Requirement, Requirements
+from clearwell.reasons.trials import Trials
+from clearwell.result import Result
+
+_AIM = 2e-4  # the share of a value to which the search narrows it
+_PROVED = 1e-3  # "the best" is said once nothing this much better can exist
+_MOST_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How near a limit a design comes: `best` is an audited design's value, and no design meets `bound`."""
+
+    best: float
+    bound: float | None
+    proved: bool
+
+
+class Conflicts:
+    """Asks which sets of requirements have a design, and remembers the answers."""
+
+    def __init__(self, requirements: Requirements, trials: Trials, proved: bool) -> None:
+        self._requirements, self._trials = requirements, trials
+        self._met: list[tuple[set[Requirement], Design]] = []
+        self._refuted: list[set[Requirement]] = [set(requirements.all)] if proved else []
+        self._unsettled: list[set[Requirement]] = []
+
+    def design_for(self, kept: Collection[Requirement]) -> Design | None:
+        wanted = set(kept)
+        for met, design in self._met:
+            if wanted <= met:
+                return design
+        if self.is_refuted(wanted) or wanted in self._unsettled or not self._trials.remaining:
+            return None
+        result = self._trials.any_design(self._requirements.variant(wanted))
+        self._remember(wanted, result.design)
+        if result.design is None:
+            (self._refuted if result.status == "infeasible" else self._unsettled).append(wanted)
+        return result.design
+
+    def _remember(self, kept: Collection[Requirement], design: Design | None) -> None:
+        if design is not None:
+            self._met.append(({*kept, *self._requirements.met_by(design)}, design))
+
+    def is_refuted(self, kept: Collection[Requirement]) -> bool:
+        """Whether it has been proved that no design meets these."""
+        return any(refuted <= set(kept) for refuted in self._refuted)
+
+    def find(self, among: Sequence[Requirement]) -> tuple[list[Requirement], bool]:
+        """A conflict from which no member can be spared, and whether it is proved. Empty if none could be found."""
+        for tier in TIERS:
+            given, suspects = ([one for one in among if test(one.tier)] for test in (tier.__lt__, tier.__eq__))
+            if suspects and self.design_for(given) is not None:
+                conflict = self._narrowed(given, suspects)
+                if self.is_refuted([*given, *conflict]):
+                    return conflict, True
+                return (conflict, False) if self._trials.remaining else ([], False)
+        return [], False
+
+    def obstacles(self, members: Sequence[Requirement]) -> list[Requirement]:
+        """The units' own limits but for which a conflict among goals could be met; empty unless that is proved."""
+        given = [*members, *(one for one in self._requirements.all if one.tier == LAYOUT)]
+        suspects = [one for one in self._requirements.all if one.tier == EQUIPMENT]
+        if members[0].tier != GOALS or not suspects or self.design_for(given) is None:
+            return []
+        suspects.sort(key=lambda one: one.subject)  # those of one subject tend to be needed together
+        found = self._narrowed(given, suspects)
+        return found if self.is_refuted([*given, *found]) and self._trials.remaining else []
+
+    def _narrowed(self, given: list[Requirement], suspects: list[Requirement]) -> list[Requirement]:
+        """Junker's QuickXplain (2004): the suspects that are needed, beside those given, to leave no design."""
+        if len(suspects) == 1:
+            return suspects
+        first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+        if self.design_for([*given, *first]) is None:
+            return self._narrowed(given, first)
+        needed = self._narrowed([*given, *first], second)
+        if self.design_for([*given, *needed]) is None:
+            return needed
+        return [*self._narrowed([*given, *needed], first), *needed]
+
+    def reach(self, one: Requirement, others: Collection[Requirement]) -> Reach | None:
+        """How near a design that meets the others comes to a limit."""
+        if one.limit is None or self.design_for(others) is None:
+            return None
+
+        def value(design: Design) -> float | None:
+            check = self._requirements.checks(design).get(one.path)
+            return None if check is None else float(check.value[0])
+
+        def attempt(limit: float) -> Result:
+            result = self._trials.any_design(self._requirements.variant([*others, one], {one.path: limit}))
+            self._remember(others, result.design)
+            return result
+
+        known = [design for met, design in self._met if met >= set(others)]
+        design = (max if one.kind == "min_flow" else min)(known, key=lambda design: value(design) or 0.0)
+        refuted = self.is_refuted([*others, one])
+        return nearest(attempt, value, design, one.limit, refuted, one.kind == "min_flow", one.unit == "pipes")
+
+
+def nearest(
+    attempt: Callable[[float], Result],
+    value: Callable[[Design], float | None],
+    design: Design,
+    limit: float,
+    refuted: bool,
+    is_least: bool = False,
+    is_count: bool = False,
+) -> Reach | None:
+    """Bisect between a limit that no design was found to meet and the value of a design that misses it."""
+    if (reached := value(design)) is None:
+        return None
+    sign = -1 if is_least else 1  # so that lower is always stricter
+    low, high = sign * limit, sign * reached
+    bound, jumped = low if refuted else None, True
+
+    def is_within(share: float, strict: float) -> bool:
+        return high - strict <= (1 if is_count else share * (abs(high) or abs(limit)))
+
+    for _ in range(_MOST_STEPS):
+        if is_last := is_within(_AIM, low):
+            target = _roundest(low + 1e-9 * abs(low), high)  # the true value is often a round one
+        elif is_count:
+            target = (low + high) // 2
+        else:
+            # Where designs differ in jumps, the last one found is often the best, which one question can show.
+            target = high - 0.9 * _AIM * (abs(high) or abs(limit)) if jumped else _between(low, high)
+        if not low < target < high - 1e-6 * abs(high):
+            break
+        result = attempt(round(sign * target) if is_count else sign * target)
+        if result.design is None:
+            low, bound, jumped = target, target if result.status == "infeasible" else bound, False
+        else:
+            reached = value(result.design)
+            high = target if reached is None else min(target, sign * reached)
+            jumped = not jumped and high < target - _AIM * abs(target)
+        if is_last:
+            break
+    return Reach(sign * high, None if bound is None else sign * bound, bound is not None and is_within(_PROVED, bound))
+
+
+def _between(low: float, high: float) -> float:
+    if low >= 0 and high > 10 * low:
+        middle = math.sqrt(max(low, 1e-3 * high) * high)
+        return _roundest(0.8 * middle, 1.25 * middle)
+    return _roundest(low + 0.35 * (high - low), low + 0.65 * (high - low))
+
+
+def _roundest(low: float, high: float) -> float:
+    middle = (low + high) / 2
+    return next((short for digits in range(9) if low <= (short := float(f"{middle:.{digits}e}")) <= high), middle)

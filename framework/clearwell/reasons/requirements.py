@@ -1,0 +1,149 @@
+"""What a case asks of a design, as a list of things that can each be dropped or moved."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from clearwell.case.case import Case
+from clearwell.case.checks import TOTALS
+from clearwell.case.values import WATER
+from clearwell.design import Design
+from clearwell.report.wording import figure, limit_name
+from clearwell.simulation import Check, audit
+from clearwell.superstructure import Superstructure
+from clearwell.superstructure.bounds import MOST_DILUTION, default_max_flow
+from clearwell.superstructure.logic import rule_text
+
+# A conflict is sought first among what the plant must achieve, and last in how it may be laid out.
+GOALS, EQUIPMENT, LAYOUT = TIERS = range(3)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """One thing that a design must satisfy. One without a `limit` is all or nothing, and its `subject` words it."""
+
+    tier: int
+    path: str
+    at: str
+    subject: str
+    kind: str
+    limit: float | None = None
+    unit: str = ""
+    dropped: float | None = None  # the value that lifts it; None removes the key
+    stated_at: str | None = None  # where the user wrote it, if not at `path`
+
+    def __str__(self) -> str:
+        if self.limit is None:
+            return self.subject
+        return f"{limit_name(self.at, self.subject, self.kind)} ({figure(self.limit, 6)} {self.unit})"
+
+    def to_dict(self) -> dict[str, Any]:
+        named = {"at": self.at, "subject": self.subject, "kind": self.kind, "limit": self.limit, "unit": self.unit}
+        return {**named, "path": self.stated_at or self.path}
+
+
+def steadied(case: Case) -> Case:
+    """The same problem, written so that changing one limit changes nothing else: the default cap follows limits."""
+    cap = default_max_flow(case) if case.network.max_flow is None else case.network.max_flow
+    return case.with_values({"network.max_flow": cap, "uncertainty": {}})
+
+
+class Requirements:
+    """A case's requirements, and its variants with only some of them."""
+
+    def __init__(self, case: Case) -> None:
+        steady = steadied(case)
+        self._case = steady.with_values(_as_ranges(steady))
+        self._network = Superstructure(self._case)
+        self.all = [*_qualities(case), *_flows(steady), *_layout(steady)]
+
+    def variant(self, kept: Collection[Requirement], moved: Mapping[str, float] | None = None) -> Case:
+        # Backwards, so that removing an entry of a list does not move those that are still to go.
+        values = {one.path: one.dropped for one in reversed(self.all) if one not in kept}
+        return self._case.with_values({**values, **(moved or {})})
+
+    def checks(self, design: Design) -> dict[str | None, Check]:
+        """How a design fares against each requirement that it is subject to, by path."""
+        return {check.path: check for check in audit(self._network, design).checks}
+
+    def met_by(self, design: Design) -> set[Requirement]:
+        """Those of the goals that a design meets."""
+        broken = {path for path, check in self.checks(design).items() if check.broken.any()}
+        return {one for one in self.all if one.tier == GOALS and one.path not in broken}
+
+
+def _as_ranges(case: Case) -> dict[str, Any]:
+    """Each demand as a least and a greatest flow, and the cap on a free process as its own, so that both can go."""
+    free = [name for name, process in case.processes.items() if process.flow is None and process.max_flow is None]
+    values: dict[str, Any] = {f"processes.{name}.max_flow": case.network.max_flow for name in free}
+    demands = {name: sink for name, sink in case.sinks.items() if sink.flow is not None}
+    for name, sink in demands.items():
+        price = sink.price if sink.price < 0 else -1e-12  # a demand is no discharge
+        keys = {"flow": None, "min_flow": sink.flow, "max_flow": sink.flow}
+        values |= {f"sinks.{name}.{key}": value for key, value in keys.items()}
+        values |= {f"sinks.{name}.price": price} if "cost" not in case.caps else {}
+    if demands and not case.network.dilution:
+        supplies = [name for name, source in case.sources.items() if source.flow is None]
+        closed = [(supply, sink) for supply in supplies for sink in case.sinks if sink not in demands]
+        values |= {"network.dilution": True, "network.forbid": [*case.network.forbid, *closed]}
+    return values
+
+
+def _qualities(case: Case) -> Iterator[Requirement]:
+    tables = [("sinks", "limit"), ("processes", "max_inlet"), ("processes", "max_outlet"), ("treatments", "max_inlet")]
+    for section, kind in tables:
+        for name, record in getattr(case, section).items():
+            for subject, limit in getattr(record, kind).items() if getattr(record, "offered", True) else ():
+                tier = EQUIPMENT if section == "treatments" else GOALS
+                yield Requirement(tier, f"{section}.{name}.{kind}.{subject}", name, subject, kind, limit, "mg/L")
+    for total, cap in case.caps.items():
+        yield Requirement(GOALS, f"caps.{total}", "network", total, "cap", cap, TOTALS[total])
+    if case.pipes.max_count is not None:
+        yield Requirement(GOALS, "pipes.max_count", "network", "pipes", "cap", case.pipes.max_count, "pipes")
+
+
+def _flows(case: Case) -> Iterator[Requirement]:
+    cap = case.network.max_flow or 0.0
+    for name, source in case.sources.items():
+        if source.flow is None and source.max_flow is not None:
+            yield Requirement(GOALS, f"sources.{name}.max_flow", name, WATER, "max_flow", source.max_flow, "t/h")
+    for name, sink in case.sinks.items():
+        stated = None if sink.flow is None else f"sinks.{name}.flow"
+        least, most = (sink.min_flow, sink.max_flow) if sink.flow is None else (sink.flow, sink.flow)
+        for kind, flow in (("min_flow", least or None), ("max_flow", most)):
+            if flow is not None:
+                yield Requirement(GOALS, f"sinks.{name}.{kind}", name, WATER, kind, flow, "t/h", stated_at=stated)
+    for section in ("processes", "treatments"):
+        for name, unit in getattr(case, section).items():
+            if getattr(unit, "offered", True) and getattr(unit, "flow", None) is None:
+                path = f"{section}.{name}"
+                if unit.min_flow:
+                    yield Requirement(EQUIPMENT, f"{path}.min_flow", name, WATER, "min_flow", unit.min_flow, "t/h")
+                if unit.max_flow is not None and unit.max_flow < cap:
+                    yield Requirement(EQUIPMENT, f"{path}.max_flow", name, WATER, "max_flow", unit.max_flow, "t/h", cap)
+
+
+def _layout(case: Case) -> Iterator[Requirement]:
+    def of(path: str, words: str, dropped: float | None = None) -> Requirement:
+        return Requirement(LAYOUT, path, "network", words, "rule", dropped=dropped)
+
+    ample = MOST_DILUTION * (case.network.max_flow or 0.0)
+    groups = [(f"connections.{i}", f"pipes from {c.origin} to {c.to}", c) for i, c in enumerate(case.connections)]
+    for path, pipes, terms in [("pipes", "every pipe", case.pipes), *groups]:
+        if terms.min_flow:
+            yield of(f"{path}.min_flow", f"the least flow of {pipes} ({figure(terms.min_flow)} t/h)", 0.0)
+        if terms.max_flow is not None:
+            yield of(f"{path}.max_flow", f"the greatest flow of {pipes} ({figure(terms.max_flow)} t/h)", ample)
+    for index, rule in enumerate(case.rules):
+        yield of(f"rules.{index}", f'the rule "{rule_text(rule)}"')
+    for index, (origin, to) in enumerate(case.network.forbid):
+        yield of(f"network.forbid.{index}", f"the ban on pipes from {origin} to {to}")
+    for name, source in case.sources.items():
+        if source.feeds is not None:
+            yield of(f"sources.{name}.feeds", f"the rule that {name} feeds only {', '.join(source.feeds) or 'nothing'}")
+    for index, pattern in enumerate(case.network.unsplit):
+        yield of(f"network.unsplit.{index}", f"the rule that {pattern} is not split")
+    if case.network.mode == "single-stream":
+        yield of("network.mode", "single-stream mode, in which no outlet is split")

@@ -1,0 +1,107 @@
+"""Which limits of a design bind, and what relaxing each would save."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from clearwell import records
+from clearwell.case.case import Case
+from clearwell.reasons.requirements import steadied
+from clearwell.reasons.trials import Trials
+from clearwell.report.wording import figure, limit_name, objective_text, sentence
+from clearwell.result import Reason, Result
+from clearwell.simulation import audit
+from clearwell.superstructure import Superstructure
+
+_SHARE = 0.1
+_NOISE = 1e-5  # a saving below this share of the objective is a solver's tolerance
+
+
+def what_limits_cost(result: Result, trials: Trials) -> list[Reason]:
+    """A reason for each limit that binds or costs something, largest saving first; then one for all the rest."""
+    case = steadied(result.case)
+    rows = [row for row in records.limits(result.audit) if not row["path"].endswith(".flow")] if result.audit else []
+    binding = [row for row in rows if row["binding"] and row["limit"]]
+    slack = [row for row in rows if not row["binding"] and row["limit"]]
+    reasons = []
+    for done, row in enumerate(binding):
+        with trials.share(1 / (len(binding) - done + bool(slack))):
+            reasons.append(_saving(result, case, row, trials.best_design(_relaxed(case, [row]), [result])))
+    # A limit with room to spare may still rule out a cheaper choice of units.
+    costly = list(_costly(result, case, slack, trials))
+    reasons += [reason for reason in costly if reason["saving"]]
+    reasons.sort(key=lambda reason: (not reason["saving"], reason["rank"], -(reason["saving"] or 0.0)))
+    for row in (row for row in rows if row["binding"] and not row["limit"]):
+        text = sentence(f"{limit_name(row['at'], row['subject'], row['kind'])} binds; it is 0, so 10 % changes nothing")
+        reasons.append({**_saving(result, case, row, result), "text": text})
+    if idle := [reason for reason in costly if not reason["saving"]]:
+        proved = all(reason["proved"] for reason in idle)
+        which = "any other limit" if reasons else "any limit"
+        text = (
+            f"Relaxing {which} by 10 % saves nothing." if proved else f"No saving was found for {which}; one may exist."
+        )
+        reasons.append({"kind": "note", "text": text if reasons else f"No limit binds. {text}", "proved": proved})
+    return reasons or [
+        {"kind": "note", "text": "The case states no limit that this design is subject to.", "proved": True}
+    ]
+
+
+def _costly(result: Result, case: Case, rows: Sequence[records.Row], trials: Trials) -> Iterator[Reason]:
+    """Relax limits in groups, and halve only a group that saves something. Each reason stands for a group."""
+    if not rows:
+        return
+    with trials.share(0.5):
+        reason = _saving(result, case, rows[0], trials.best_design(_relaxed(case, rows), [result]))
+    if len(rows) == 1 or not reason["saving"]:
+        yield reason
+        return
+    with trials.share(0.5):
+        first = list(_costly(result, case, rows[: len(rows) // 2], trials))
+    yield from first
+    yield from _costly(result, case, rows[len(rows) // 2 :], trials)
+
+
+def _eased(row: records.Row) -> float:
+    step = _SHARE * abs(row["limit"])
+    if row["path"] == "pipes.max_count":
+        return round(row["limit"]) + math.ceil(step - 1e-9)
+    return float(row["limit"] - step if row["kind"] == "min_flow" else row["limit"] + step)
+
+
+def _relaxed(case: Case, rows: Sequence[records.Row]) -> Case:
+    return case.with_values({row["path"]: _eased(row) for row in rows})
+
+
+def _saving(result: Result, case: Case, row: records.Row, relaxed: Result) -> Reason:
+    """With ranked objectives, the saving is in the first one that falls."""
+    rank, saving, before = len(case.minimise), None if relaxed.audit is None else 0.0, 0.0
+    # A better design that meets the case as written owes nothing to the relaxation.
+    if result.audit and relaxed.audit and audit(Superstructure(case), relaxed.audit.design).violations:
+        for position, weights in enumerate(case.minimise):
+            before, after = result.audit.weighted(weights), relaxed.audit.weighted(weights)
+            if abs(before - after) > _NOISE * abs(before) + 1e-9:
+                rank, saving = (position, before - after) if after < before else (rank, 0.0)
+                break
+    name, unit = objective_text(case.minimise[rank % len(case.minimise)])
+    proved = result.status == relaxed.status == "optimal"
+    state = "binds" if row["binding"] else "is not reached, but rules out a better design"
+    change = f"relaxing it from {figure(row['limit'], 6)} to {figure(_eased(row), 6)} {row['unit']}"
+    if saving:
+        share = f" ({figure(100 * saving / abs(before), 2)} %)" if before else ""
+        effect = f"saves {figure(saving)} {unit}".rstrip() + f" of {name}{share}"
+        effect += f", with {', '.join(relaxed.selected) or 'no treatment'}" * (
+            set(relaxed.selected) != set(result.selected)
+        )
+        effect += "" if proved else ", between the best designs found"
+    else:
+        effect = "saves nothing" if proved else "was not tried in time" if saving is None else "gave no better design"
+    return {
+        "kind": "saving",
+        "text": sentence(f"{limit_name(row['at'], row['subject'], row['kind'])} {state}: {change} {effect}"),
+        "proved": proved,
+        "limits": [{key: row[key] for key in ("at", "subject", "kind", "limit", "unit", "path", "value", "binding")}],
+        "relaxed": _eased(row),
+        "saving": saving,
+        "rank": rank % len(case.minimise),
+    }

@@ -1,0 +1,73 @@
+"""Solving variants of a case within one allowance of time."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
+
+from clearwell.case.case import Case
+from clearwell.cautions import INTERRUPTED
+from clearwell.design import Design
+from clearwell.library import Library
+from clearwell.result import Result
+from clearwell.search import Search
+from clearwell.solving import solve
+
+_SHORTEST = 0.05  # seconds: no solve is begun with less
+_ONE_QUESTION = 0.25  # of the time in hand, so that a question that cannot be settled leaves time for the others
+
+
+def _stop_at_first_design(search: Search) -> None:
+    if search.best is not None:
+        search.stop()
+
+
+class Trials:
+    """Once the time is up, or after Ctrl-C, every answer is "unknown"."""
+
+    def __init__(self, library: Library, seconds: float, seed: int) -> None:
+        self.library, self._seed = library, seed
+        self._deadline = time.monotonic() + seconds
+        self._interrupted = False
+
+    @property
+    def remaining(self) -> float:
+        seconds = self._deadline - time.monotonic()
+        return 0.0 if self._interrupted or seconds < _SHORTEST else seconds
+
+    @contextlib.contextmanager
+    def share(self, share: float) -> Iterator[None]:
+        """Spend no more than a share of the remaining time on one step."""
+        deadline, self._deadline = self._deadline, time.monotonic() + share * self.remaining
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
+    def any_design(self, case: Case) -> Result:
+        """The first design that is found, whatever it costs."""
+        case = case.model_copy(update={"minimise": case.minimise[:1]})
+        return self._solve(case, max(_ONE_QUESTION * self.remaining, min(self.remaining, 2.0)), (), first=True)
+
+    def best_design(self, case: Case, starts: Sequence[Result]) -> Result:
+        return self._solve(case, self.remaining, starts, first=False)
+
+    def _solve(self, case: Case, seconds: float, starts: Sequence[Result | Design], first: bool) -> Result:
+        if not seconds:
+            return Result(case, "unknown", None)
+        try:
+            result = solve(
+                case,
+                time_limit=seconds,
+                gap=0.5 if first else 1e-4,
+                seed=self._seed,
+                starts=starts,
+                library=self.library,
+                on_progress=_stop_at_first_design if first else None,
+                reasons=False,
+            )
+        except KeyboardInterrupt:
+            result = Result(case, "unknown", None, warnings=(INTERRUPTED,))
+        self._interrupted = INTERRUPTED in result.warnings
+        return result
