@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clearwell import Catalogue, ClearwellError, Fault, Technology
-from clearwell.toolkit import Row, Table, convert, read_table
+from clearwell.toolkit import Row, Speller, Table, convert, read_table
 
 _INFLUENT, _EFFLUENT = ("influent", "inlet", "in", "feed", "raw"), ("effluent", "outlet", "out", "treated")
 _POINTS = dict.fromkeys(_INFLUENT, "influent") | dict.fromkeys(_EFFLUENT, "effluent")
@@ -135,16 +135,15 @@ def _listed_apart(table: Table, rows: list[Row]) -> Iterator[Pair]:
 
 def removals(pairs: list[Pair], catalogue: Catalogue) -> list[Removal]:
     """One removal for each subject, under the library's name for it where it has one."""
-    names = {_plain(alias): name for name, component in catalogue.components.items() for alias in component.aliases}
-    names |= {_plain(name): name for name in (*catalogue.components, *catalogue.measures)}
+    speller = Speller({}, catalogue)
     shares: dict[str, list[float]] = {}
     for subject, influent, effluent in pairs:
-        shares.setdefault(names.get(_plain(subject), subject), []).append(1 - effluent / influent)
+        # A share is the same on any basis, so ammonia needs none here.
+        spellings = (subject, f"{subject} as N", f"{subject} as P")
+        shares.setdefault(next(filter(None, map(speller.known, spellings)), subject), []).append(
+            1 - effluent / influent
+        )
     return [Removal(name, len(each), *map(float, np.percentile(each, PERCENTILES))) for name, each in shares.items()]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[ _]", "", name).casefold()
 
 
 def calibrated(

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from clearwell import Catalogue, ClearwellError, Fault, InputError, Library, Technology, load_case
 from clearwell.testing import check_conservation
-from clearwell.toolkit import suggestion
+from clearwell.toolkit import Speller, suggestion
 from clearwell_db import connection, reading, writing
 from clearwell_db.connection import Query
 from clearwell_db.engine import query_of, transaction
@@ -93,11 +93,23 @@ def _faults(library: Library, query: Query) -> Iterator[Fault]:
         "treatments": {name: technology.treatment_keys() for name, technology in technologies.items()},
         "sinks": {"any sink": {}},
     }
-    for fault in _load_faults(trial, library):
+    for fault in _load_faults(trial, library) or _misspelt(technologies, catalogue):
         message = fault.message.replace("to the list `components`", "with `clearwell db add component`")
         yield Fault(fault.place.replace("treatments.", "technologies.", 1), message)
     for name, case in reading.cases(query, builtin=False).items():
         yield from (Fault(f"cases.{name}.{f.place}".rstrip("."), f.message) for f in _load_faults(case, library))
+
+
+def _misspelt(technologies: Mapping[str, Technology], catalogue: Catalogue) -> Iterator[Fault]:
+    """A case takes "oil and grease" for oil in its own tables, but takes a technology's names as they stand."""
+    speller, known = Speller({}, catalogue), {"water", *catalogue.components, *catalogue.measures}
+    for name, technology in technologies.items():
+        reactions = (*technology.dissociations, *technology.reactions)
+        named = [subject for kind in reading.SPLITS for subject in getattr(technology, kind)]
+        named += [dose.per for dose in technology.doses] + [n for step in reactions for n in (step.key, *step.yields)]
+        for subject in set(named) - known:
+            remedy = suggestion(speller.known(subject) or subject, known, "Add it with `clearwell db add component`.")
+            yield Fault(f"treatments.{name}", f'"{subject}" is not the library\'s name of a component. {remedy}')
 
 
 def _load_faults(case: Mapping[str, Any], library: Library) -> tuple[Fault, ...]:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from clearwell.case.checks import TOTALS
     from clearwell.case.files import read_case
     from clearwell.case.paths import with_values
+    from clearwell.case.spellings import Speller
     from clearwell.case.wording import validation_faults
     from clearwell.cli import options
     from clearwell.design import Design
@@ -49,6 +50,7 @@ __all__ = [
     "Row",
     "Search",
     "Settings",
+    "Speller",
     "Strategy",
     "Superstructure",
     "Table",
