@@ -130,7 +130,8 @@ def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, 
 def _patterns(document: Mapping[str, Any]) -> Iterator[Fault]:
     tasks = _names(table(document, "network"), "tasks")
     by_section = {s: {name: text(entry, "task") for name, entry in table(document, s).items()} for s in SECTIONS}
-    for place, pattern, sections in _pattern_places(document):
+    for place, given, sections in _pattern_places(document):
+        pattern = given.removeprefix("not:") if isinstance(given, str) else given
         if not isinstance(pattern, str) or has_wildcard(pattern) or any(pattern in by_section[s] for s in sections):
             continue
         nodes = {name: task for section in sections for name, task in by_section[section].items()}

@@ -1,4 +1,4 @@
-"""Patterns that pick nodes or outlets: shell-style on the name, or `task:NAME`."""
+"""Patterns that pick nodes or outlets: shell-style on the name, `task:NAME`, or `not:PATTERN` for all others."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ SETTING = "@"  # NAME@label is one setting of the treatment NAME, and answers to
 
 def matches(pattern: str, node: str, task: str | None = None, outlet: str | None = None) -> bool:
     """Whether a pattern picks a node, or one outlet of it: `T1` names both outlets, `T1.secondary` one."""
+    if pattern.startswith("not:"):
+        return not matches(pattern.removeprefix("not:"), node, task, outlet)
     stem, _, named_outlet = pattern.rpartition(".")
     if stem and named_outlet in OUTLETS:
         return named_outlet == outlet and matches(stem, node, task)

@@ -11,7 +11,6 @@ import typer
 from clearwell.cli import options
 from clearwell.report.printing import print_json, print_table, print_text
 
-
 plugins = typer.Typer()
 
 
