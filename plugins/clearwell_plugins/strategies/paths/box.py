@@ -1,0 +1,121 @@
+"""The ranges that define one node of the search tree, and what they imply for each other."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from clearwell.toolkit import Array
+from clearwell_plugins.strategies.paths.routes import Indices, Routes
+
+_SLACK = 1e-7  # by how much ranges must cross before they count as empty
+
+
+class Box:
+    """Lower ([0]) and upper ([1]) ends of all ranges, as views of one array.
+
+    A node's gauges and its legs' fractions hold if the node is built, and a leg's water if its pipe is. Built means
+    that it carries water; a sink always counts as built.
+    """
+
+    def __init__(self, routes: Routes, ends: Array | None = None) -> None:
+        self.routes = routes
+        nodes, gauges, _ = routes.gauges.shape
+        legs = len(routes.exit)
+        self.starts = starts = [0, nodes * gauges]
+        for length in (nodes, legs, legs, legs):
+            starts.append(starts[-1] + length)
+        self.ends = np.zeros((2, starts[-1])) if ends is None else ends
+        self.gauge = self.ends[:, : starts[1]].reshape(2, nodes, gauges)
+        self.built, self.fraction, self.piped, self.water = (
+            self.ends[:, starts[i] : starts[i + 1]] for i in range(1, 5)
+        )
+
+    @classmethod
+    def whole(cls, routes: Routes) -> Box:
+        """The box that holds every design."""
+        box, problem = cls(routes), routes.problem
+        box.gauge[1] = box.water[1] = math.inf
+        box.built[1] = box.fraction[1] = box.piped[1] = 1.0
+        box.gauge[:, :, 0] = np.transpose([(node.least, node.greatest) for node in problem.nodes])
+        box.built[0] = [node.kind == "sink" or (node.kind == "source" and node.least > 0) for node in problem.nodes]
+        box.water[:, : len(problem.arcs)] = np.reshape([(a.least, a.greatest) for a in problem.arcs], (-1, 2)).T
+        tracers = slice(problem.size, routes.size)
+        most = np.zeros((len(routes.sources), len(problem.nodes), routes.size - problem.size))
+        for position, source in enumerate(routes.sources):
+            most[position, source] = routes.feeds[position, tracers] * problem.nodes[source].greatest
+            most[position] /= routes.scales[position]
+        whole = most.sum(axis=1)
+        for node in routes.order:
+            for exit_ in routes.exits[node]:
+                # Both outlets of a unit may meet again, so what a fork passes on counts in full.
+                kept = sum(np.diag(routes.matrices[other])[tracers] for other in routes.exits[node])
+                targets = [to for to in routes.to[routes.legs[exit_]] if to >= 0]
+                passed = whole if len(routes.exits[node]) > 1 and most[:, node].any() else most[:, node] * kept
+                most[:, targets] = np.maximum(most[:, targets], passed[:, None])
+        box.gauge[1, :, tracers] = most.sum(axis=0)
+        return box
+
+    def copy(self) -> Box:
+        return Box(self.routes, self.ends.copy())
+
+    @property
+    def closed(self) -> Indices:
+        """The legs that carry nothing."""
+        return np.flatnonzero(self.piped[1] == 0)
+
+    def tighten(self) -> bool:
+        """Narrow each range by what the others imply. False if no design is left."""
+        for _ in range(4):
+            before = self.ends.copy()
+            self._tighten_gauges()
+            self._tighten_legs()
+            self._tighten_rules()
+            if (self.built[0] > self.built[1]).any() or (self.piped[0] > self.piped[1]).any():
+                return False
+            if np.array_equal(before, self.ends):
+                break
+        np.minimum(self.ends[0], self.ends[1], out=self.ends[0])
+        return True
+
+    def _tighten_gauges(self) -> None:
+        routes, (low, high) = self.routes, self.gauge
+        lows, highs = (side[:, routes.groups] * routes.group_water for side in self.gauge)
+        least, most = lows.sum(axis=1), highs.sum(axis=1)
+        _lower(high[:, 0], most)
+        _raise(low[:, 0], least)
+        _lower(high[:, routes.groups], ((high[:, 0] - least)[:, None] + lows) / routes.group_water)
+        _raise(low[:, routes.groups], ((low[:, 0] - most)[:, None] + highs) / routes.group_water)
+        self.built[1, (low > high * (1 + _SLACK) + _SLACK).any(axis=1)] = 0.0
+        np.maximum(high, 0.0, out=high)
+
+    def _tighten_legs(self) -> None:
+        routes, (low, high) = self.routes, self.fraction
+        _lower(high, 1 - (routes.member @ low)[routes.exit] + low)
+        _raise(low, 1 - (routes.member @ (high * self.piped[1]))[routes.exit] + high * self.piped[1])
+        self.built[1, routes.origin[low > high * self.piped[1] + _SLACK]] = 0.0
+        np.maximum(high, 0.0, out=high)
+        ends = np.append(self.built[1], 1.0)[routes.to]
+        room = np.append(self.gauge[1, :, 0], math.inf)[routes.to]
+        _lower(self.water[1], np.minimum(room, self.gauge[1, routes.origin, 0] * high * routes.passing))
+        short = self.water[0] > self.water[1] * (1 + _SLACK) + _SLACK
+        self.piped[1, short | (high == 0) | (self.built[1, routes.origin] * ends == 0)] = 0.0
+        piped = self.piped[0] > 0
+        self.built[0, routes.origin[piped]] = self.built[0, routes.to[piped]] = 1.0
+
+    def _tighten_rules(self) -> None:
+        problem, (low, high) = self.routes.problem, self.built
+        if len(problem.rules):
+            room = problem.rule_limits - np.minimum(problem.rules * low, problem.rules * high).sum(axis=1)
+            forced = (np.abs(problem.rules) > room[:, None] + _SLACK) & (low < high)
+            high[(forced & (problem.rules > 0)).any(axis=0)] = 0.0
+            low[(forced & (problem.rules < 0)).any(axis=0)] = 1.0
+
+
+def _lower(ends: Array, implied: Array) -> None:
+    np.copyto(ends, implied, where=implied < ends - _SLACK)
+
+
+def _raise(ends: Array, implied: Array) -> None:
+    np.copyto(ends, implied, where=implied > ends + _SLACK)

@@ -1,0 +1,265 @@
+"""The linear relaxation in one box: routes, the corners of each unit's capital, and fractions, under the rows so far.
+
+Its bound is Lagrangian. It is computed here from the duals and an exact pricing, so it holds whatever the linear
+solver's tolerances and however few routes have been generated.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from clearwell.toolkit import Array, CapitalLaw
+from clearwell_plugins.strategies.paths.box import Box
+from clearwell_plugins.strategies.paths.capital import corners, line
+from clearwell_plugins.strategies.paths.programme import Programme
+from clearwell_plugins.strategies.paths.routes import WHOLE, Indices, Route, Routes
+from clearwell_plugins.strategies.paths.rows import rows_in
+
+
+class Frame:
+    """What the relaxation has in every box: the totals' scaled weights and the rows that are always there.
+
+    Those are, in order: each source's flow, each cap, each rule, Σ fractions <= built for each exit,
+    Σ corners = built for each unit, and water <= Σ corners for each unit and group of sources.
+    """
+
+    def __init__(self, routes: Routes) -> None:
+        self.routes, problem = routes, routes.problem
+        weights = np.array([routes.weights(total) for total in problem.totals])
+        sizes = [
+            np.abs(linear[:, 0]).max() + (total.capital * _largest_capital(routes) + total.built.max(initial=0)) / WHOLE
+            for linear, total in zip(weights, problem.totals, strict=True)
+        ]
+        self.scales = np.array([size / 10 or 1.0 for size in sizes])
+        self.weights = weights / self.scales[:, None, None]
+        self.capital = np.array([total.capital for total in problem.totals]) / self.scales
+        self.per_pipe = np.array([total.built for total in problem.totals]) / self.scales[:, None]
+        self.constants = np.array([total.constant for total in problem.totals]) / self.scales
+        self.caps = np.array([cap for _, cap in problem.caps]) / self.scales[1:]
+        self.charged = [
+            index
+            for index, arc in enumerate(problem.arcs)
+            if self.per_pipe[:, index].any() or (self.capital.any() and (arc.capital.fixed or arc.capital.factor))
+        ]
+        groups, units = len(routes.group_water), len(routes.units)
+        lengths = [len(routes.sources), len(self.caps), len(problem.rules), len(routes.legs), units, units * groups]
+        ends = np.cumsum([0, *lengths]).tolist()
+        spans = [slice(*ends[index : index + 2]) for index in range(len(lengths))]
+        self.source_rows, self.cap_rows, self.rule_rows, self.exit_rows, self.unit_rows, self.group_rows = spans
+        self.count: int = ends[-1]
+        self.on_legs, self.on_entries = np.zeros((self.count, len(routes.exit))), np.zeros((self.count, routes.size))
+        inlets, unit = routes.member[routes.first_exit], np.eye(routes.size)
+        self.on_legs[self.source_rows] = inlets[routes.sources]
+        self.on_entries[self.source_rows] = unit[routes.shares] / WHOLE
+        self.on_legs[self.group_rows] = np.repeat(inlets[routes.units], groups, axis=0)
+        self.on_entries[self.group_rows] = np.tile(unit[routes.groups], (units, 1))
+        self.on_built = np.zeros((len(problem.nodes), self.count))
+        self.on_built[:, self.rule_rows] = problem.rules.T
+        self.on_built[routes.owner, np.arange(self.count)[self.exit_rows]] = -1.0
+        self.on_built[routes.units, np.arange(self.count)[self.unit_rows]] = -1.0
+        self.elastic = np.zeros((1 + len(routes.sources), self.count))  # columns that make any programme feasible
+        self.elastic[0] = -1.0
+        self.elastic[0, self.source_rows] = self.elastic[0, self.unit_rows] = 0.0
+        self.elastic[1:, self.source_rows] = np.eye(len(routes.sources)) / WHOLE
+
+
+def _largest_capital(routes: Routes) -> float:
+    problem = routes.problem
+    laws: list[tuple[CapitalLaw, float]] = [(part.capital, part.greatest) for part in (*problem.nodes, *problem.arcs)]
+    return max(float(law.cost(min(greatest, WHOLE))) for law, greatest in laws)
+
+
+class Master:
+    """Row i's weight on a leg's stream is on_legs[i, leg] * on_entries[i]; a cap's is its total's."""
+
+    def __init__(self, frame: Frame, programme: Programme, box: Box, penalty: float) -> None:
+        self.frame, self.routes, self.programme, self.box = frame, frame.routes, programme, box
+        self.closed = box.closed
+        self._underestimate_pipes()
+        self._flow_range = np.array([box.built[0] * box.gauge[0, :, 0], box.gauge[1, :, 0]])[:, self.routes.sources]
+        self._flow_range /= self.routes.scales
+        self._on_legs, self._on_entries = frame.on_legs, frame.on_entries
+        self._limits, lower = np.zeros(frame.count), np.full(frame.count, -math.inf)
+        self._limits[frame.cap_rows] = frame.caps - self._constants[1:]
+        self._limits[frame.rule_rows] = self.routes.problem.rule_limits
+        lower[frame.unit_rows] = 0.0
+        lower[frame.source_rows], self._limits[frame.source_rows] = self._flow_range
+        programme.clear()
+        programme.add_rows(range(-frame.count, 0), lower, self._limits, np.zeros((frame.count, 0)))
+        self.elastic = len(frame.elastic)
+        programme.add_columns(
+            [f"elastic {index}" for index in range(self.elastic)],
+            np.full(self.elastic, penalty),
+            np.zeros(self.elastic),
+            np.full(self.elastic, math.inf),
+            frame.elastic,
+        )
+        # The columns that are not routes, kept for the bound.
+        self._others, self._other_costs = np.zeros((0, frame.count)), np.zeros(0)
+        self._other_range = np.zeros((2, 0))
+        self._add_built_and_corners()
+        self._fraction_at: dict[int, tuple[int, int]] = {}  # by leg: among the others, and among all columns
+        self.numbers: set[int] = set()  # of the rows added
+        self.route_at: dict[Route, int] = {}
+        self._legs, self._streams = np.zeros(0, dtype=np.intp), np.zeros((0, self.routes.size))
+        self._columns = np.zeros(0, dtype=np.intp)  # of each of those legs
+
+    def _underestimate_pipes(self) -> None:
+        frame, box = self.frame, self.box
+        self._weights, self._constants = frame.weights, frame.constants
+        self.pipe_lines = np.zeros((2, *frame.per_pipe.shape))  # slope and intercept, by total and arc
+        if not frame.charged:
+            return
+        (least, most), (built, possible) = box.water.tolist(), box.piped.tolist()
+        for total, (weight, counts) in enumerate(zip(frame.capital.tolist(), frame.per_pipe.tolist(), strict=True)):
+            for arc in frame.charged:
+                if possible[arc]:
+                    law = self.routes.problem.arcs[arc].capital
+                    self.pipe_lines[:, total, arc] = line(law, weight, counts[arc], least[arc], most[arc], built[arc])
+        arcs = self.pipe_lines.shape[2]
+        self._weights = frame.weights.copy()
+        self._weights[:, :arcs, 0] += self.pipe_lines[0] * self.routes.passing[:arcs]
+        self._constants = frame.constants + self.pipe_lines[1].sum(axis=1)
+
+    def _add_built_and_corners(self) -> None:
+        frame, routes, box = self.frame, self.routes, self.box
+        nodes, groups = len(frame.on_built), len(routes.group_water)
+        names = list(range(-nodes, 0))
+        flows, costs, owners = [np.zeros((0, groups))], [np.zeros(0)], []
+        (least, most), (lows, highs) = (
+            box.gauge[:, :, 0].tolist(),
+            (box.gauge[:, :, routes.groups] * routes.group_water).tolist(),
+        )
+        for position, node in enumerate(routes.units):
+            if box.built[1, node]:
+                law = routes.problem.nodes[node].capital
+                points, charges, numbers = corners(law, least[node], most[node], tuple(lows[node]), tuple(highs[node]))
+                flows.append(points)
+                costs.append(charges)
+                owners += [position] * len(numbers)
+                names += [(number + 1) * -nodes - node - 1 for number in numbers]
+        self._corner_costs, self._corner_units = np.concatenate(costs), np.array(owners, dtype=np.intp)
+        index = np.arange(len(owners))
+        matrix = np.zeros((len(owners), frame.count))
+        matrix[index, frame.unit_rows.start + self._corner_units] = 1.0
+        places = frame.group_rows.start + groups * self._corner_units[:, None] + np.arange(groups)
+        matrix[index[:, None], places] = -np.vstack(flows) / routes.group_water
+        matrix[:, frame.cap_rows] = self._corner_costs[:, None] * frame.capital[1:]
+        self._add_others(
+            names,
+            np.concatenate([np.zeros(nodes), self._corner_costs * frame.capital[0]]),
+            np.hstack([box.built, [np.zeros(len(owners)), np.ones(len(owners))]]),
+            np.vstack([frame.on_built, matrix]),
+        )
+
+    def _add_others(self, names: Sequence[Hashable], costs: Array, bounds: Array, matrix: Array) -> None:
+        self.programme.add_columns(names, costs, *bounds, matrix)
+        self._others = np.vstack([self._others, matrix])
+        self._other_costs = np.concatenate([self._other_costs, costs])
+        self._other_range = np.hstack([self._other_range, bounds])
+
+    def add_rows(self, numbers: Indices) -> int:
+        """Add those of these rows that are new, and count them."""
+        routes, programme = self.routes, self.programme
+        new = [number for number in dict.fromkeys(numbers.tolist()) if number not in self.numbers]
+        if not new:
+            return 0
+        self.numbers.update(new)
+        rows, index = rows_in(self.box, np.array(new)), np.arange(len(new))
+        split = np.flatnonzero(rows.fraction)
+        self._add_fractions(sorted(set(rows.leg[split].tolist()) - self._fraction_at.keys()))
+        on_legs = rows.whole[:, None] * routes.member[routes.exit[rows.leg]]
+        on_legs[index, rows.leg] += rows.part
+        nodes = routes.origin[rows.leg]
+        on_entries = routes.gauges[nodes, rows.gauge]
+        others, matrix = np.zeros((len(self._others), len(new))), np.zeros((len(new), len(programme.columns)))
+        others[nodes, index] = matrix[index, self.elastic + nodes] = rows.built
+        if len(split):
+            among_others, among_all = np.transpose([self._fraction_at[leg] for leg in rows.leg[split].tolist()])
+            others[among_others, split] = matrix[split, among_all] = rows.fraction[split]
+        matrix[:, 0] = -1.0
+        if self.route_at:
+            starts = np.flatnonzero(np.diff(self._columns, prepend=-1))
+            entries = (on_entries @ self._streams.T) * on_legs[:, self._legs]
+            matrix[:, self._columns[starts]] = np.add.reduceat(entries, starts, axis=1)
+        programme.add_rows(new, np.full(len(new), -math.inf), rows.limit, matrix)
+        self._on_legs, self._on_entries = np.vstack([self._on_legs, on_legs]), np.vstack([self._on_entries, on_entries])
+        self._others, self._limits = np.hstack([self._others, others]), np.concatenate([self._limits, rows.limit])
+        return len(new)
+
+    def _add_fractions(self, legs: list[int]) -> None:
+        if legs:
+            matrix = np.zeros((len(legs), len(self._limits)))
+            matrix[np.arange(len(legs)), self.frame.exit_rows.start + self.routes.exit[legs]] = 1.0
+            for position, leg in enumerate(legs):
+                self._fraction_at[leg] = len(self._others) + position, len(self.programme.columns) + position
+            bounds = np.array([np.zeros(len(legs)), self.box.fraction[1, legs]])
+            self._add_others(legs, np.zeros(len(legs)), bounds, matrix)
+
+    def add_routes(self, found: Sequence[Route]) -> int:
+        """Add those of these routes that are new and open, and count them."""
+        closed = set(self.closed.tolist())
+        new = [route for route in dict.fromkeys(found) if route not in self.route_at and closed.isdisjoint(route)]
+        if not new:
+            return 0
+        columns = len(self.programme.columns) + np.arange(len(new))
+        self.route_at.update(zip(new, columns.tolist(), strict=True))
+        lengths = np.array([len(route) for route in new])
+        starts = np.cumsum(lengths) - lengths
+        legs = np.array([leg for route in new for leg in route])
+        streams = np.concatenate([self.routes.streams(route) for route in new])
+        matrix = np.add.reduceat((self._on_entries @ streams.T) * self._on_legs[:, legs], starts, axis=1)
+        totals = np.add.reduceat((self._weights[:, legs] * streams).sum(axis=2), starts, axis=1)
+        matrix[self.frame.cap_rows] = totals[1:]
+        self.programme.add_columns(new, totals[0], np.zeros(len(new)), np.full(len(new), math.inf), matrix.T)
+        self._legs, self._streams = np.concatenate([self._legs, legs]), np.vstack([self._streams, streams])
+        self._columns = np.concatenate([self._columns, np.repeat(columns, lengths)])
+        return len(new)
+
+    def prices(self, duals: Array) -> Array:
+        """The rows' multipliers, with the signs that make a bound valid. The sources' rows are not priced."""
+        prices = np.maximum(-duals, 0.0)
+        prices[self.frame.unit_rows] = -duals[self.frame.unit_rows]
+        prices[self.frame.source_rows] = 0.0
+        return prices
+
+    def weights(self, prices: Array, objective: float = 1.0) -> Array:
+        """The Lagrangian's weight on each leg's stream."""
+        live = np.flatnonzero(prices)
+        weights: Array = (self._on_legs[live].T * prices[live]) @ self._on_entries[live]
+        for share, total in zip((objective, *prices[self.frame.cap_rows]), self._weights, strict=True):
+            weights += share * total
+        return weights
+
+    def bound(self, prices: Array, least: Array, objective: float = 1.0) -> float:
+        """The Lagrangian's least value, given each source's least cost under `weights`."""
+        if (np.isinf(least) & (self._flow_range[0] > 0)).any():
+            return math.inf
+        reduced = objective * self._other_costs + self._others @ prices
+        others = (reduced * self._other_range).min(axis=0).sum()
+        sources = (np.where(np.isinf(least), 0.0, least) * self._flow_range).min(axis=0).sum()
+        return float(objective * self._constants[0] + others + sources - prices @ self._limits)
+
+    @property
+    def constant(self) -> float:
+        """What the programme's objective leaves out."""
+        return float(self._constants[0])
+
+    def streams(self, values: Array) -> Array:
+        """A solution's stream on each leg."""
+        amounts = values[self._columns]
+        used = np.flatnonzero(amounts > 0)
+        streams = np.zeros((len(self.routes.exit), self.routes.size))
+        np.add.at(streams, self._legs[used], self._streams[used] * amounts[used, None])
+        return streams
+
+    def built(self, values: Array) -> Array:
+        return values[self.elastic : self.elastic + len(self.frame.on_built)]
+
+    def capital(self, values: Array) -> Array:
+        """What a solution charges for each unit, in $."""
+        charges = values[self.elastic + len(self.frame.on_built) :][: len(self._corner_costs)] * self._corner_costs
+        return np.bincount(self._corner_units, charges, len(self.routes.units)).astype(float)
