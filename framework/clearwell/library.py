@@ -23,6 +23,7 @@ from clearwell.errors import Fault, InputError, PluginError, suggestion
 from clearwell.plugins import Plugin, Plugins
 
 if TYPE_CHECKING:
+    from clearwell.report.page import Section
     from clearwell.result import Result
     from clearwell.strategy import Strategy
 
@@ -105,6 +106,13 @@ class Library:
     def announce(self, result: Result) -> None:
         """Tell the plugins that a run has finished; the database stores it."""
         self._plugins.call("clearwell_run_finished", bool, library=self, result=result)
+
+    def report_sections(self, result: Result) -> list[Section]:
+        """What the plugins add to a result's report."""
+        from clearwell.report.page import checked_sections
+
+        answers = self._plugins.call("clearwell_report_sections", checked_sections, library=self, result=result)
+        return [section for _, sections in answers for section in sections]
 
     def _document(self, case: CaseLike) -> tuple[dict[str, Any], Findings]:
         """A case's dictionary as it was written, and what reading it has found."""

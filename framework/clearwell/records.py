@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from clearwell.case.case import Case
 from clearwell.interval import Array, Basis
 from clearwell.simulation import Audit, Check
 from clearwell.superstructure import Pipe
+
+if TYPE_CHECKING:
+    from clearwell.result import Result
 
 Row = dict[str, Any]
 BINDING = 1e-4  # a limit binds when the value is within this share of it
@@ -87,3 +90,12 @@ def costs(case: Case, audit: Audit) -> Iterator[Row]:
         if investment or any(yearly.values()):
             kind = "pipe" if isinstance(at, Pipe) else "node"
             yield {"at": str(at), "kind": kind, **yearly, "total": sum(yearly.values()), "investment": investment}
+
+
+def rows(result: Result, table: str) -> list[Row]:
+    """One of a result's tables by its name; empty without a design."""
+    if result.audit is None:
+        return []
+    if table in ("utilities", "costs"):
+        return list((utilities if table == "utilities" else costs)(result.case, result.audit))
+    return list({"streams": streams, "wastes": wastes, "limits": limits, "violations": violations}[table](result.audit))

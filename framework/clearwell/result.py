@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -13,13 +12,15 @@ from clearwell import records
 from clearwell.accounts import COST_KINDS
 from clearwell.case.case import Case
 from clearwell.design import Design
+from clearwell.library import Library
 from clearwell.simulation import Audit
-from clearwell.writing import write_csv, write_whole
 
 if TYPE_CHECKING:
     from os import PathLike
 
     import pandas as pd
+
+    from clearwell.report.page import Section
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
 Reason = dict[str, Any]  # "kind", "text" and "proved", and the figures of its kind
@@ -82,7 +83,7 @@ class Result:
             "strategy": self.strategy,
             "selected": list(self.selected),
             "totals": self.totals,
-            **{table: self._rows(table) for table in TABLES},
+            **{table: records.rows(self, table) for table in TABLES},
             "sizes": self.design.to_dict()["sizes"] if self.design else [],
             "alternatives": [other._summary() for other in self.alternatives],
             "reasons": list(self.reasons),
@@ -97,18 +98,12 @@ class Result:
         design = self.design.to_dict() if self.design else {}
         return {"objective": self.objective, "selected": list(self.selected), "totals": self.totals, **design}
 
-    def _rows(self, table: str) -> list[records.Row]:
-        if self.audit is None:
-            return []
-        arguments = (self.case, self.audit) if table in ("utilities", "costs") else (self.audit,)
-        return list(getattr(records, table)(*arguments))
-
     @property
     def streams(self) -> pd.DataFrame:
         """Each pipe, with its flow in t/h and a column in mg/L for each measure and component."""
         rows = [
             {**row, **{f"{name} (mg/L)": value for name, value in (row["measures"] | row["concentration"]).items()}}
-            for row in self._rows("streams")
+            for row in records.rows(self, "streams")
         ]
         qualities = [key for key in rows[0] if key.endswith("(mg/L)")] if rows else []
         return _frame(rows, ["from", "outlet", "to", "flow", *qualities], {"flow": "t/h"})
@@ -116,39 +111,57 @@ class Result:
     @property
     def limits(self) -> pd.DataFrame:
         """Each limit of the case with the design's value, and whether it binds or is broken."""
-        return _frame(self._rows("limits"), [*_CHECK, "binding", "broken", "path"], {})
+        return _frame(records.rows(self, "limits"), [*_CHECK, "binding", "broken", "path"], {})
 
     @property
     def violations(self) -> pd.DataFrame:
         """What a simulated design breaks. A solved one breaks nothing."""
-        return _frame(self._rows("violations"), list(_CHECK), {})
+        return _frame(records.rows(self, "violations"), list(_CHECK), {})
 
     @property
     def utilities(self) -> pd.DataFrame:
         """The power and chemicals that each unit uses."""
-        return _frame(self._rows("utilities"), ["at", "utility", "amount", "unit", "cost"], {"cost": "$/yr"})
+        return _frame(records.rows(self, "utilities"), ["at", "utility", "amount", "unit", "cost"], {"cost": "$/yr"})
 
     @property
     def costs(self) -> pd.DataFrame:
         """The yearly cost of each node and pipe by kind, and its investment."""
         units = {**dict.fromkeys((*COST_KINDS, "total"), "$/yr"), "investment": "$"}
-        return _frame(self._rows("costs"), ["at", "kind", *units], units)
+        return _frame(records.rows(self, "costs"), ["at", "kind", *units], units)
 
     @property
     def wastes(self) -> pd.DataFrame:
         """What each treatment removes: water in t/h, and a column in kg/h for each component."""
-        wastes = self._rows("wastes")
+        wastes = records.rows(self, "wastes")
         names = [name for name in self.case.components if any(name in row["load"] for row in wastes)]
         rows = [{**row, **{f"{name} (kg/h)": row["load"].get(name, 0.0) for name in names}} for row in wastes]
         return _frame(rows, ["at", "flow", *(f"{name} (kg/h)" for name in names)], {"flow": "t/h"})
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write result.json, the self-contained case.toml, and a CSV file for each table."""
-        place = Path(folder)
-        write_whole(place / "result.json", (json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n").encode())
-        self.case.save(place / "case.toml")
-        for table in TABLES:
-            write_csv(place / f"{table}.csv", getattr(self, table))
+    def save(
+        self, folder: str | PathLike[str], *, sections: Iterable[Section] = (), library: Library | None = None
+    ) -> None:
+        """Write report.html, flowsheet.svg, result.xlsx, result.json, case.toml and a CSV file for each table."""
+        from clearwell.report.folder import save
+
+        save(self, Path(folder), sections, library or Library())
+
+    def report(self, *, sections: Iterable[Section] = (), library: Library | None = None) -> str:
+        """The report as one HTML page, with more `sections` and those of the library's plugins."""
+        from clearwell.report.document import report
+
+        return str(report(self, sections, library or Library()))
+
+    def flowsheet(self) -> str:
+        """The design as an SVG drawing; empty without one."""
+        from clearwell.report.drawing.flowsheet import flowsheet
+
+        return str(flowsheet(self))
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the flowsheet, the verdict and any reasons."""
+        from clearwell.report.document import glance
+
+        return str(glance(self))
 
 
 def _frame(rows: list[records.Row], columns: list[str], units: Mapping[str, str]) -> pd.DataFrame:

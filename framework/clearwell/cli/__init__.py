@@ -10,7 +10,20 @@ from typing import Annotated, Any
 
 import typer
 
-from clearwell.cli import cases, check, export, new, options, plugins, schema, show, simulate, solve, technologies
+from clearwell.cli import (
+    cases,
+    check,
+    compare,
+    export,
+    new,
+    options,
+    plugins,
+    schema,
+    show,
+    simulate,
+    solve,
+    technologies,
+)
 from clearwell.errors import ClearwellError, PluginError
 from clearwell.plugins import Plugins
 
@@ -19,6 +32,7 @@ COMMANDS: dict[str, Callable[..., Any] | typer.Typer] = {
     "check": check.check,
     "solve": solve.solve,
     "simulate": simulate.simulate,
+    "compare": compare.compare,
     "show": show.show,
     "export": export.export,
     "schema": schema.schema,

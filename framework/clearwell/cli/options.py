@@ -76,7 +76,7 @@ def open_case(
     return library, load_case(case, add=added, without=withdrawn, values=values(set_), library=library)
 
 
-def deliver(result: Result, as_json: bool, out: Path | None) -> None:
+def deliver(result: Result, as_json: bool, out: Path | None, library: Library | None = None) -> None:
     """Print a result, write its files, and end with its exit code."""
     from clearwell.report.printing import print_json, print_text
     from clearwell.report.terminal import print_result
@@ -86,7 +86,7 @@ def deliver(result: Result, as_json: bool, out: Path | None) -> None:
     else:
         print_result(result)
     if out is not None:
-        result.save(out)
+        result.save(out, library=library)
         if not as_json:
-            print_text(f"The files are in {out}.")
+            print_text(f"The files are in {out}. Open {out / 'report.html'} first.")
     raise typer.Exit(EXIT_CODES.get(result.status, 0))

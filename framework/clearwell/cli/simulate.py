@@ -31,11 +31,11 @@ def simulate(
 
     if (train is None) == (design is None):
         raise ClearwellError("Give either --train, such as --train SWS,API,DAF,AS, or --design with a result.json.")
-    _, loaded = options.open_case(case, db, add, without, set_)
+    library, loaded = options.open_case(case, db, add, without, set_)
     result = solving.simulate(
         loaded,
         None if train is None else [name.strip() for name in train.split(",") if name.strip()],
         routes=options.pairs("--route", "OUTLET=TO", route),
         design=None if design is None else read_case(design),
     )
-    options.deliver(result, as_json, out)
+    options.deliver(result, as_json, out, library)

@@ -59,6 +59,6 @@ def solve(
         if explain:
             result = clearwell.explain(result, time_limit=time_limit, library=library)
     try:
-        options.deliver(result, as_json, out)
+        options.deliver(result, as_json, out, library)
     finally:
         library.announce(result)

@@ -43,13 +43,12 @@ def why_no_design(result: Result, trials: Trials) -> list[Reason]:
                 with trials.share(min(1.0, 2 / (len(in_conflict) - len(reaches)))):
                     reaches[one] = conflicts.reach(one, [*rest, *(other for other in members if other != one)])
     reasons += [_conflict(members, proved, reaches, len(found) > 1) for members, proved in found]
-    with trials.share(0.7):
-        remedies = list(helpful_technologies(result.case, in_conflict, trials))
-    if found and (obstacles := conflicts.obstacles(found[0][0])):
-        text = f"What stands in the way of {listing([str(one) for one in found[0][0]])}: "
-        text += f"{listing([str(one) for one in obstacles])}."
+    with trials.share(0.3):
+        obstacles = conflicts.obstacles(found[0][0]) if found else []
+    if obstacles:
+        text = f"What stands in the way of {_named(found[0][0])}: {_named(obstacles)}."
         reasons.append({"kind": "obstacles", "text": text, "proved": True, "limits": [o.to_dict() for o in obstacles]})
-    reasons += remedies
+    reasons += helpful_technologies(result.case, [*obstacles, *in_conflict], trials)
     if not found and conflicts.design_for(rest) is not None:
         reasons.append(_note("A design exists: one was found while seeking reasons. Solve with a longer time limit."))
     elif not reasons and conflicts.is_refuted(()):
@@ -59,6 +58,10 @@ def why_no_design(result: Result, trials: Trials) -> list[Reason]:
         what = "further causes were" if reasons else "the cause was"
         reasons.append(_note(f"The search ended before {what} found. Give it more time, or use --explain."))
     return reasons
+
+
+def _named(requirements: Sequence[Requirement]) -> str:
+    return listing([str(one) for one in requirements])
 
 
 def _note(text: str, proved: bool = False) -> Reason:
@@ -123,7 +126,7 @@ def _higher_cap(network: Superstructure, result: Result, trials: Trials) -> Iter
 def _conflict(
     members: Sequence[Requirement], proved: bool, reaches: dict[Requirement, Reach | None], several: bool
 ) -> Reason:
-    named = listing([str(one) for one in members])
+    named = _named(members)
     together = " together" if len(members) > 1 else ""
     text = sentence(
         f"{named} cannot be met{together}" if proved else f"no design was found that meets {named}{together}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from clearwell.case.case import Case
 from clearwell.case.patterns import SETTING
@@ -15,7 +15,7 @@ from clearwell.reasons.trials import Trials
 from clearwell.report.wording import listing
 from clearwell.result import Reason, Result
 
-_ENOUGH = 5  # technologies that each help: more would only cost time
+_ENOUGH = 10  # technologies to try, the strongest first, if one of them helps
 
 
 def helpful_technologies(case: Case, in_conflict: Sequence[Requirement], trials: Trials) -> Iterator[Reason]:
@@ -24,12 +24,12 @@ def helpful_technologies(case: Case, in_conflict: Sequence[Requirement], trials:
     if not subjects:
         return
     measures = {**trials.library.catalogue.measures, **case.measures}
-    parts = {part for subject in subjects for part in measures.get(subject, [subject])}
-    names = parts | {measure for measure, weights in measures.items() if parts & set(weights)}
     offered = {name.partition(SETTING)[0] for name, unit in case.treatments.items() if unit.offered}
     offered |= {unit.based_on or "" for unit in case.treatments.values() if unit.offered}
-    effects = {name: _effect(found, names) for name, found in trials.library.technologies().items()}
-    candidates = sorted((n for n in effects if effects[n] > 0 and n not in offered), key=lambda n: -effects[n])
+    related = [_related(subject, measures) for subject in subjects]
+    library = trials.library.technologies()
+    effects = {name: [_effect(library[name], names) for names in related] for name in library if name not in offered}
+    candidates = sorted((name for name in effects if any(effects[name])), key=lambda name: effects[name], reverse=True)
 
     def attempt(added: Sequence[str]) -> Result:
         try:
@@ -41,14 +41,14 @@ def helpful_technologies(case: Case, in_conflict: Sequence[Requirement], trials:
     helping: list[str] = []
     with trials.share(0.7):
         for name in candidates:
-            if trials.remaining and len(helping) < _ENOUGH:
+            if trials.remaining and (not helping or len(verdicts) < _ENOUGH):
                 result = attempt([name])
                 verdicts[name] = result.status
                 helping += [name] if result.design else []
     unsettled = [name for name in candidates if name not in helping and verdicts.get(name) != "infeasible"]
     options, about = [[name] for name in helping], listing(subjects, "or")
     if helping:
-        more = f" {len(unsettled)} more that act on {about} were not settled." if unsettled else ""
+        more = f" {len(unsettled)} more that act on {about} were not tried to the end." if unsettled else ""
         text = f"Offering {listing(helping, 'or')} from the library gives a design: try --add {helping[0]}.{more}"
     elif not candidates:
         text = f"No other technology in the library removes {about}."
@@ -65,6 +65,12 @@ def helpful_technologies(case: Case, in_conflict: Sequence[Requirement], trials:
     yield {"kind": "technologies", "text": text, "proved": bool(options) or not unsettled, "add": options}
 
 
+def _related(subject: str, measures: Mapping[str, Mapping[str, float]]) -> set[str]:
+    """A subject's components, and every measure that counts one of them."""
+    parts = set(measures.get(subject, [subject]))
+    return parts | {measure for measure, weights in measures.items() if parts & set(weights)}
+
+
 def _effect(technology: Technology, names: Collection[str]) -> float:
     """The largest share of any of some components that a technology takes out of its primary outlet."""
     lost = technology.secondary.get(WATER, 0.0)
@@ -76,4 +82,4 @@ def _effect(technology: Technology, names: Collection[str]) -> float:
     for step in (*technology.dissociations, *technology.reactions):
         if step.key in names or any(amount < 0 and name in names for name, amount in step.yields.items()):
             shares.append(step.conversion)
-    return max(shares, default=0.0)
+    return max([0.0, *shares])

@@ -23,6 +23,19 @@ class Section:
     wide: bool = False
 
 
+def checked_sections(offered: Iterable[object]) -> list[Section]:
+    """A plugin's sections. Raises TypeError for anything else."""
+    sections = []
+    for section in offered:
+        blocks = list(section.blocks) if isinstance(section, Section) else []
+        if not isinstance(section, Section) or not all(isinstance(text, str) for text in (section.title, *blocks)):
+            raise TypeError(f"it returned {section!r:.80}, which is not a Section with text or pages' blocks")
+        sections.append(
+            Section(section.title, [section.blocks] if isinstance(section.blocks, str) else blocks, section.wide)
+        )
+    return sections
+
+
 def paragraphs(blocks: Iterable[str]) -> Html:
     return joined(block if isinstance(block, Html) else tag("p", block) for block in blocks if block)
 
@@ -40,7 +53,8 @@ def tiles(figures: Mapping[str, str]) -> Html:
 
 def grid(blocks: Iterable[str]) -> Html:
     """Charts or tables side by side, as many in a row as fit."""
-    return tag("div", (tag("div", block) for block in blocks if block), class_="grid")
+    cells = [tag("div", block) for block in blocks if block]
+    return tag("div", cells, class_="grid") if cells else Html()
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> Html:

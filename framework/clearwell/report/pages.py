@@ -4,6 +4,7 @@ Every plain string is escaped. What these functions return is `Html`, a string t
 """
 
 from clearwell.report.charts import Limit, Series, bar_chart, line_chart
+from clearwell.report.drawing.flowsheet import flowsheet
 from clearwell.report.markup import Html, svg, tag
 from clearwell.report.page import Section, bullets, grid, page, table, tiles
 
@@ -14,6 +15,7 @@ __all__ = [
     "Series",
     "bar_chart",
     "bullets",
+    "flowsheet",
     "grid",
     "line_chart",
     "page",

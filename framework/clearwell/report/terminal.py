@@ -8,7 +8,7 @@ from typing import Any
 from clearwell.accounts import COST_KINDS
 from clearwell.case.checks import TOTALS
 from clearwell.report.printing import console, print_table, print_text
-from clearwell.report.wording import figure, objective_text, verdict, violation_text
+from clearwell.report.wording import figure, limited_subjects, objective_text, verdict, violation_text
 from clearwell.result import Result
 
 Document = dict[str, Any]
@@ -82,10 +82,7 @@ def _limits(result: Result, document: Document) -> None:
 
 
 def _streams(result: Result, document: Document) -> None:
-    case = result.case
-    limits = [sink.limit for sink in case.sinks.values()] + [process.max_inlet for process in case.processes.values()]
-    subjects = list(dict.fromkeys(subject for limit in limits for subject in limit)) or list(case.components)
-    shown = subjects[: max(2, (console().width - 45) // 11)]
+    shown = limited_subjects(result.case)[: max(2, (console().width - 45) // 11)]
     rows = []
     for stream in document["streams"]:
         origin = stream["from"] + (" (secondary)" if stream["outlet"] == "secondary" else "")

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from clearwell.case.case import Case
     from clearwell.result import Result
 
 _BROKEN = {
@@ -52,6 +53,13 @@ def listing(items: Sequence[str], word: str = "and") -> str:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
+
+
+def limited_subjects(case: Case) -> list[str]:
+    """What a table of streams shows: whatever a sink or a water user limits, else every component."""
+    limits = [sink.limit for sink in case.sinks.values()]
+    limits += [limit for process in case.processes.values() for limit in (process.max_inlet, process.max_outlet)]
+    return list(dict.fromkeys(subject for limit in limits for subject in limit)) or list(case.components)
 
 
 def limit_name(at: str, subject: str, kind: str) -> str:

@@ -1,0 +1,87 @@
+"""What a result rests on: the model, the economics, how the input was read, and where each figure comes from."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from clearwell import records
+from clearwell.case.figures import Figure
+from clearwell.library import Library
+from clearwell.report.page import bullets, table
+from clearwell.report.wording import figure, listing, objective_text
+from clearwell.result import Result
+from clearwell.superstructure.logic import rule_text
+
+
+def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
+    """The holder, path and origin of each figure of the units that are built and the utilities that they use."""
+    case = result.case
+    for name in result.selected:
+        yield from ((name, path, origin) for path, origin in case.treatments[name].figures.items())
+    for name in dict.fromkeys(row["utility"] for row in records.rows(result, "utilities")):
+        yield from ((name, path, origin) for path, origin in case.utilities[name].figures.items())
+
+
+def assumptions(result: Result, library: Library) -> Iterator[str]:
+    yield bullets(_general(result))
+    listed = list(figures(result))
+    assumed: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    sourced: dict[str, list[str]] = defaultdict(list)
+    for holder, path, origin in listed:
+        if origin.assumption:
+            assumed[origin.assumption][_figure_name(result, holder, path)].append(holder)
+        elif origin.source:
+            sourced[origin.source].append(holder)
+    if listed:
+        count = sum(bool(origin.assumption) for _, _, origin in listed)
+        yield (
+            f"Of the {len(listed)} recorded figures behind this design, {len(listed) - count} come from a source and "
+            f"{count} are assumptions. Check those against quotations and trials before building. The workbook lists "
+            "each figure with its value."
+        )
+    rows = []
+    for reason, uses in assumed.items():
+        holders = dict.fromkeys(holder for names in uses.values() for holder in names)
+        rows.append((", ".join(holders), ", ".join(uses), reason))
+    yield table(["of", "figures", "assumption"], rows, "Assumed figures")
+    credits = library.catalogue.sources if sourced else {}
+    cited = [(credits.get(source, source), ", ".join(dict.fromkeys(holders))) for source, holders in sourced.items()]
+    yield table(["source", "for"], cited, "Sources")
+
+
+def _figure_name(result: Result, holder: str, path: str) -> str:
+    """Such as "lime dose" for "doses.2.amount"."""
+    step, _, rest = path.partition(".")
+    index, unit = rest.partition(".")[0], result.case.treatments.get(holder)
+    if unit and step in ("doses", "reactions") and index.isdecimal() and int(index) < len(getattr(unit, step)):
+        return (
+            f"{unit.doses[int(index)].utility} dose"
+            if step == "doses"
+            else f"{unit.reactions[int(index)].key} reaction"
+        )
+    return f"{step.replace('_', ' ')} {rest}".strip()
+
+
+def _general(result: Result) -> Iterator[str]:
+    case, economics = result.case, result.case.economics
+    if case.reference:
+        yield f"The case's data: {case.reference}"
+    yield from case.notes
+    yield f"The aim is the least {', then the least '.join(objective_text(weights)[0] for weights in case.minimise)}."
+    money = f" Money is in dollars of {economics.year}." if economics.year else ""
+    yield (
+        f"The plant runs {figure(economics.hours_per_year)} hours a year, and "
+        f"{figure(100 * economics.capital_charge)} % of the investment is charged to each year.{money}"
+    )
+    yield (
+        "Flows and concentrations are steady at the values given. Each treatment removes fixed shares, or reaches a "
+        "fixed outlet, whatever its load. A tonne of water is a cubic metre."
+    )
+    if case.network.mode == "single-stream":
+        yield "No outlet is split, and each task has at most one treatment."
+    offered = [name for name, treatment in case.treatments.items() if treatment.offered]
+    if offered:
+        by = "The library offered" if case.candidates == "library" else "The case offered"
+        yield f"{by} these treatments, and what is proved holds for them alone: {listing(offered)}."
+    yield from (f"Rule: {rule_text(rule)}." for rule in case.rules)

@@ -1,0 +1,81 @@
+"""The report of a result: its sections in order, as one page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from clearwell import records
+from clearwell.case.checks import TOTALS
+from clearwell.library import Library
+from clearwell.report import listings
+from clearwell.report.assumptions import assumptions
+from clearwell.report.drawing.flowsheet import flowsheet, superstructure
+from clearwell.report.drawing.sankey import sankey
+from clearwell.report.markup import Html, tag
+from clearwell.report.page import Section, bullets, page, table, tiles
+from clearwell.report.profiles import profiles
+from clearwell.report.wording import figure, listing, objective_text, sentence, verdict, violation_text
+from clearwell.result import Result
+
+_HEADLINES = ("cost", "capital", "freshwater", "discharge", "electricity")
+
+
+def report(result: Result, sections: Iterable[Section], library: Library) -> Html:
+    """The given sections and the plugins' come after the design itself, and before the tables for reference."""
+    added = [*sections, *library.report_sections(result)]
+    offer = Section("Superstructure", [superstructure(result)], wide=True)
+    parts = [Section("Summary", list(_summary(result)))]
+    if result.audit is None:
+        parts += [*added, offer]
+    else:
+        note = tag("p", "Rest the pointer on a pipe or a unit for its composition or costs.", class_="hint")
+        parts += [
+            Section("Flowsheet", [note, flowsheet(result)], wide=True),
+            Section("Limits", [listings.limits(result), *profiles(result)]),
+            Section("Costs and utilities", [*listings.costs(result), listings.utilities(result)]),
+            Section("Runners-up", list(listings.runners_up(result))),
+            *added,
+            Section("Where the water goes", [sankey(result)], wide=True),
+            offer,
+            Section("Streams", [*listings.streams(result), listings.wastes(result)], wide=True),
+        ]
+    parts.append(Section("Assumptions", list(assumptions(result, library))))
+    run = "simulated as given" if result.strategy is None else f"strategy {result.strategy}, {result.seconds:.1f} s"
+    return page(result.case.title or result.case.name, parts, f"Case {result.case.name}; {run}.")
+
+
+def glance(result: Result) -> Html:
+    """What a notebook shows."""
+    return tag("div", flowsheet(result), tag("p", verdict(result)), _findings(result), bullets(result.warnings))
+
+
+def _findings(result: Result) -> Html:
+    broken = map(violation_text, records.rows(result, "violations"))
+    return bullets([*broken, *(reason["text"] for reason in result.reasons)])
+
+
+def _summary(result: Result) -> Iterator[str]:
+    """What a manager reads first: what to build, what it costs, and what is proved."""
+    case, totals = result.case, result.totals
+    if result.objective is not None:
+        name, unit = objective_text(case.minimise[-1])
+        figures = {f"{name} (minimised)" if result.strategy else name: f"{figure(result.objective)} {unit}"}
+        figures |= {key: f"{figure(totals[key])} {TOTALS[key]}" for key in _HEADLINES if totals[key] and key != name}
+        yield tiles({f"{key[0].upper()}{key[1:]}": text for key, text in figures.items()})
+        units = f"uses {listing(result.selected)}" if result.selected else "uses no treatment"
+        yield sentence(f"the design {units}, and has {totals['pipes']} pipe{'s' * (totals['pipes'] != 1)}")
+    yield tag(
+        "p", tag("strong", verdict(result)), class_=None if result.status in ("optimal", "feasible") else "broken"
+    )
+    if result.gap:
+        yield (
+            "The bound is a value that no design can beat. The best design lies between it and this one, so further "
+            f"search can gain {figure(100 * result.gap, 2)} % at most."
+        )
+    yield _findings(result)
+    if case.candidates == "library":
+        yield "The treatments to choose from were offered by the library; the superstructure shows them all."
+    yield bullets(f"Note: {warning}" for warning in result.warnings)
+    yield listings.units(result)
+    rows = [(key.replace("_", " "), value, TOTALS[key]) for key, value in totals.items() if value]
+    yield table(["total", "value", "unit"], rows, "Totals")

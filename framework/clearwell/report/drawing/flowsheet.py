@@ -1,0 +1,117 @@
+"""The flowsheet of a design, and the superstructure with that design marked in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from clearwell import records
+from clearwell.case.case import Case
+from clearwell.report.drawing.columns import columns
+from clearwell.report.drawing.nodes import Node
+from clearwell.report.drawing.sheet import Caption, Run, sheet
+from clearwell.report.markup import Html
+from clearwell.report.wording import figure, limited_subjects, objective_text
+from clearwell.result import Result
+from clearwell.superstructure import Pipe, Superstructure
+
+_STATUS = {"optimal": "proved optimal", "feasible": "meets every limit", "violated": "DOES NOT MEET THE CASE"}
+
+
+def flowsheet(result: Result) -> Html:
+    """The design as an SVG drawing, with flows on the pipes and compositions on hover. Empty without a design."""
+    case, audit = result.case, result.audit
+    if audit is None or not audit.design.flows:
+        return Html()
+    layers = columns(case, audit.design.flows)
+    wastes = {row["at"]: row for row in records.wastes(audit)}
+    used = list(records.utilities(case, audit))
+    costs = {row["at"]: row for row in records.costs(case, audit) if row["kind"] == "node"}
+
+    def node(name: str) -> Node:
+        water = float(audit.streams.inlets[name][0, 0])
+        title, kind = _title(case, name), _kind(case, name)
+        utilities = [row for row in used if row["at"] == name]
+        lines = [f"{name}: {title}" if title else name, f"{figure(water)} t/h"]
+        if name in costs:
+            lines.append(f"{figure(costs[name]['total'])} $/yr, investment {figure(costs[name]['investment'])} $")
+        lines += [f"uses {row['utility']}: {figure(row['amount'])} {row['unit']}" for row in utilities]
+        lost = case.processes[name].water_loss if name in case.processes else 0.0
+        added = ", ".join(row["utility"] for row in utilities if row["utility"] != "electricity")
+        removed = f"loss {figure(lost)}" if lost > 0 else ""
+        if name in wastes:
+            lines += [f"waste {part}: {figure(load)} kg/h" for part, load in wastes[name]["load"].items()]
+            removed = (
+                f"waste {figure(wastes[name]['flow'])}"
+                if wastes[name]["flow"]
+                else "waste" * bool(case.treatments[name].task)
+            )
+        task = case.treatments[name].task if name in case.treatments else None
+        added = f"gain {figure(-lost)}" if lost < 0 else added
+        return Node(name, kind, "\n".join(lines), title, f"{figure(water)} t/h", task, added, removed)
+
+    objective, unit = objective_text(case.minimise[-1])
+    subtitle = f"Flowsheet of {case.name}: {objective} {figure(result.objective or 0.0)} {unit}".rstrip()
+    caption = Caption(
+        case.title or case.name, f"{subtitle}, {_STATUS[result.status]}", "Flows are water in t/h (m³/h)."
+    )
+    return sheet([[node(name) for name in layer] for layer in layers], _tasks(case, layers), [*_runs(result)], caption)
+
+
+def superstructure(result: Result) -> Html:
+    """Every candidate by task, with the design's units and pipes marked."""
+    case, network = result.case, Superstructure(result.case)
+    flows = result.design.flows if result.design else {}
+    used = {end for pipe in flows for end in (pipe.origin, pipe.to)}
+    layers = columns(case, flows, [name for name in network.nodes if name not in used])
+
+    def node(name: str) -> Node:
+        ends = dict.fromkeys(pipe.to for pipe in network.pipes if pipe.origin == name)
+        note = [f"{name}: {title}" if (title := _title(case, name)) else name]
+        note += [f"may feed {', '.join(ends)}"] if ends else []
+        kind = "unbuilt" if name not in used else "chosen" if name in case.treatments else _kind(case, name)
+        return Node(name, kind, "\n".join(note))
+
+    runs = [Run(run.origin, run.to, run.kind, run.share, "", run.note) for run in _runs(result)]
+    subtitle = f"Superstructure: {len(network.treatments)} candidates, {len(network.pipes):,} possible pipes"
+    caption = Caption(case.title or case.name, subtitle, "Dashed: on offer, but not used.")
+    return sheet([[node(name) for name in layer] for layer in layers], _tasks(case, layers), runs, caption)
+
+
+def _title(case: Case, name: str) -> str:
+    record = {**case.sources, **case.processes, **case.treatments, **case.sinks}[name]
+    return record.title if record.title and record.title.casefold() != name.casefold() else ""
+
+
+def _kind(case: Case, name: str) -> str:
+    if name in case.sources:
+        return "supply" if case.sources[name].flow is None else "source"
+    if name in case.sinks:
+        return "sink" if case.sinks[name].is_discharge else "reuse"
+    return "process" if name in case.processes else "treatment"
+
+
+def _tasks(case: Case, layers: Sequence[Sequence[str]]) -> list[str]:
+    tasks = {name: unit.task or "" for name, unit in case.treatments.items() if case.network.tasks}
+    return [", ".join(dict.fromkeys(tasks[n].replace("-", " ") for n in layer if n in tasks)) for layer in layers]
+
+
+def pipe_kind(case: Case, pipe: Pipe) -> str:
+    """Which of the sheet's colours a pipe has, unless it is a recycle."""
+    if _kind(case, pipe.origin) == "supply":
+        return "freshwater"
+    return (
+        "secondary outlet" if pipe.outlet == "secondary" else "to reuse" if _kind(case, pipe.to) == "reuse" else "water"
+    )
+
+
+def _runs(result: Result) -> Iterator[Run]:
+    streams = list(records.streams(result.audit)) if result.audit else []
+    largest = max((stream["flow"] for stream in streams), default=1.0)
+    subjects = limited_subjects(result.case)
+    for stream in streams:
+        pipe, flow = Pipe(stream["from"], stream["outlet"], stream["to"]), stream["flow"]
+        quality: Mapping[str, float] = stream["concentration"] | stream["measures"]
+        shown = dict.fromkeys([*subjects, *(name for name, value in stream["concentration"].items() if value > 1e-9)])
+        lines = [f"{pipe}: {figure(flow)} t/h", *(f"{name} {figure(quality.get(name, 0.0))} mg/L" for name in shown)]
+        text = figure(flow, 4 if flow >= 100 else 3)
+        yield Run(pipe.origin, pipe.to, pipe_kind(result.case, pipe), flow / largest, text, "\n".join(lines))

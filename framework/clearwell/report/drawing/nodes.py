@@ -1,0 +1,96 @@
+"""How each source, water user, treatment and sink is drawn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from clearwell.report.drawing.placing import Box
+from clearwell.report.drawing.symbols import pictogram
+from clearwell.report.markup import FAINT, INK, Html, hover, label, line, tag, text_width, wrapped
+
+ROW = 18  # between pipes; every height is a multiple of half of it, so that pipes line up or stand clear
+FILLS = {"source": "#eef1f4", "supply": "#e1eefa", "process": "#fdf3dc", "treatment": "#fff", "sink": "#eef1f4"}
+FILLS |= {"reuse": "#e0f3ea", "chosen": "#cfe4f6", "unbuilt": "#fff"}
+_NAME, _SMALL = 13, 10  # font sizes
+_WIDEST = 124
+_TIP = 10  # of the flag that marks where water enters or leaves the sheet
+
+
+@dataclass(frozen=True)
+class Node:
+    """What is written in and around a node. `kind` is a key of FILLS."""
+
+    name: str
+    kind: str
+    note: str  # shown on hover
+    title: str = ""
+    flow: str = ""
+    task: str | None = None
+    added: str = ""  # what enters from above
+    removed: str = ""  # what leaves below
+
+    @property
+    def _padding(self) -> float:
+        return 12 + _TIP * self._is_flag
+
+    @property
+    def _is_flag(self) -> bool:
+        return self.kind in ("source", "supply", "sink", "reuse")
+
+    @property
+    def width(self) -> float:
+        longest = max((text_width(word, _SMALL) for word in self.title.split()), default=0.0)
+        title = max(longest, min(text_width(self.title, _SMALL) / 2.3, 84.0))
+        inside = max(text_width(self.name, _NAME, bold=True), title, text_width(self.flow, _SMALL), 36)
+        outside = max(text_width(self.removed, _SMALL), min(text_width(self.added, _SMALL), 72.0))
+        return math.ceil(min(max(inside + self._padding, outside), _WIDEST))
+
+    def _lines(self, width: float) -> list[tuple[str, int]]:
+        names = wrapped(self.name, width - self._padding, _NAME, 2, bold=True)
+        small = [*wrapped(self.title, width - self._padding, _SMALL), *filter(None, [self.flow])]
+        return [*((name, _NAME) for name in names), *((text, _SMALL) for text in small)]
+
+    def _content_height(self, width: float) -> float:
+        return sum(size + 2.5 for _, size in self._lines(width)) + 27 * (self.kind == "treatment")
+
+    def box(self, column: int, width: float) -> Box:
+        above = 18 + 9 * len(wrapped(self.added, width, _SMALL, 2)) if self.added else 0
+        height = ROW * math.ceil((self._content_height(width) + 7) / ROW)
+        return Box(column, height, above + 9 * (above > 27), 27 * bool(self.removed))
+
+    def drawn(self, left: float, top: float, width: float, height: float) -> Html:
+        is_faint = self.kind == "unbuilt"
+        style = {"fill": FILLS[self.kind], "stroke": "#a9b3bd" if is_faint else INK, "stroke_width": 1.3}
+        middle, y = left + width / 2, top + (height - self._content_height(width)) / 2
+        if self._is_flag:
+            # A source's pipes leave at any height, so only one with a single pipe's height comes to a point.
+            rise = min(height / 2, ROW) if self.kind in ("source", "supply") and height > 3 * ROW else height / 2
+            outline = (
+                f"M{left:g} {top:g}h{width - _TIP:g}l{_TIP} {rise:g}v{height - 2 * rise:g}l-{_TIP} {rise:g}H{left:g}Z"
+            )
+            parts, middle = [tag("path", d=outline, **style)], middle - _TIP / 3
+        else:
+            corner, dashes = 7 if self.kind == "process" else 0, "3 2" if is_faint else None
+            parts = [
+                tag("rect", x=left, y=top, width=width, height=height, rx=corner, stroke_dasharray=dashes, **style)
+            ]
+        if self.kind == "treatment":
+            parts.append(pictogram(self.task, middle, y + 1, INK))
+            y += 27
+        for text, size in self._lines(width):
+            y += size + 2.5
+            is_strong = size == _NAME and not is_faint
+            weight, colour = ("bold", None) if is_strong else (None, FAINT)
+            parts.append(label(middle, y - 3.5, text, size, "middle", font_weight=weight, fill=colour))
+        return hover(self.note, parts, self._side_streams(middle, top, top + height, width), class_="node")
+
+    def _side_streams(self, x: float, top: float, bottom: float, width: float) -> Iterator[Html]:
+        for index, text in enumerate(reversed(wrapped(self.added, width, _SMALL, 2))):
+            yield label(x, top - 18 - 12 * index, text, _SMALL, "middle", fill=FAINT)
+        for start in [top - 14] * bool(self.added) + [bottom] * bool(self.removed):
+            yield line(x, start, x, start + 9, FAINT)
+            yield tag("path", d=f"M{x:g} {start + 14:g}l-3 -6h6Z", fill=FAINT)
+        for text in wrapped(self.removed, width, _SMALL, 1):
+            yield label(x, bottom + 25, text, _SMALL, "middle", fill=FAINT)

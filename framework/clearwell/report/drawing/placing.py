@@ -1,0 +1,136 @@
+"""The height of every node, nozzle and lane: a linear programme that keeps pipes straight and the drawing low."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import highspy
+import numpy as np
+
+from clearwell.report.drawing.ordering import Blocks, End, Link, round_gap
+
+_ORDERS_TRIED = 6
+
+
+@dataclass(frozen=True)
+class Box:
+    """A node's least height, and the room that its labels need above and below."""
+
+    column: int
+    height: float
+    above: float = 0.0
+    below: float = 0.0
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A pipe between two boxes. One with more `weight` is kept straighter."""
+
+    origin: int
+    to: int
+    thickness: float
+    weight: float
+
+
+@dataclass
+class Placement:
+    """Heights from the top of the drawing. `levels` has that of each end of each link, by edge."""
+
+    blocks: Blocks
+    tops: list[float]
+    bottoms: list[float]
+    levels: dict[tuple[int, End], float]
+    height: float
+    cost: float
+
+    def ends(self, link: Link) -> tuple[float, float]:
+        return self.levels[link.edge, link.start], self.levels[link.edge, link.end]
+
+
+def place(boxes: Sequence[Box], edges: Sequence[Edge], spacing: float, stretch: float) -> Placement:
+    """Blocks stand at least `spacing` apart, and a box may grow by `stretch` to straighten its pipes."""
+    blocks = Blocks([box.column for box in boxes], [(edge.origin, edge.to) for edge in edges])
+    placements = (
+        _placed(blocks, order, boxes, edges, spacing, stretch) for order in blocks.best_orders()[:_ORDERS_TRIED]
+    )
+    return min(placements, key=lambda placement: placement.cost)
+
+
+class _Programme:
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+
+    def variable(self, cost: float = 0.0, least: float = 0.0) -> int:
+        self.highs.addCol(cost, least, math.inf, 0, np.zeros(0, np.int32), np.zeros(0))
+        return int(self.highs.getNumCol()) - 1
+
+    def require(self, terms: Mapping[int, float], least: float, most: float = math.inf) -> None:
+        self.highs.addRow(least, most, len(terms), np.array([*terms], np.int32), np.array([*terms.values()], float))
+
+    def apart(self, upper: int, lower: int, least: float, most: float = math.inf) -> None:
+        self.require({lower: 1, upper: -1}, least, most)
+
+
+def _placed(
+    blocks: Blocks, order: Sequence[int], boxes: Sequence[Box], edges: Sequence[Edge], spacing: float, stretch: float
+) -> Placement:
+    programme = _Programme()
+    height = programme.variable(cost=1.5)
+    # The small costs that do not cancel lift whatever is free to the top.
+    tops = [programme.variable(-1.0, box.above) for box in boxes]
+    bottoms = [programme.variable(1.01) for _ in boxes]
+    margins = [(box.above, box.below) for box in boxes]
+    levels: dict[tuple[int, End], int] = {}
+    for edge, lane in blocks.lanes.items():
+        half = edges[edge].thickness / 2
+        levels[edge, End(lane, False)] = levels[edge, End(lane, True)] = level = programme.variable(least=half)
+        tops.append(level)
+        bottoms.append(level)
+        margins.append((half, half))
+    for node, box in enumerate(boxes):
+        sides = {end: _nozzles(blocks, order, end) for end in (End(node, False), End(node, True))}
+        needed = max(box.height, *(sum(edges[edge].thickness for edge in side) for side in sides.values()))
+        programme.apart(tops[node], bottoms[node], needed, needed + stretch)
+        for end, side in sides.items():
+            previous, room = tops[node], (needed - sum(edges[edge].thickness for edge in side)) / 2
+            # The only nozzle of a side stays in the middle; several may spread.
+            spare = room = min(room, spacing) if len(side) > 1 and stretch else room
+            for edge in side:
+                levels[edge, end] = programme.variable()
+                programme.apart(previous, levels[edge, end], room + edges[edge].thickness / 2)
+                previous, room = levels[edge, end], edges[edge].thickness / 2
+            programme.apart(previous, bottoms[node], room + spare if side else 0.0)
+    for column in {box.column for box in boxes}:
+        stack = sorted((block for block, span in enumerate(blocks.spans) if column in span), key=order.__getitem__)
+        for upper, lower in pairwise(stack):
+            gap = spacing * ((upper < len(boxes)) + (lower < len(boxes))) if stretch else spacing
+            programme.apart(bottoms[upper], tops[lower], margins[upper][1] + gap + margins[lower][0])
+        programme.apart(bottoms[stack[-1]], height, margins[stack[-1]][1])
+    for link in blocks.links:
+        rise = programme.variable(edges[link.edge].weight)
+        for sign in (1, -1):
+            programme.require({rise: 1, levels[link.edge, link.start]: sign, levels[link.edge, link.end]: -sign}, 0.0)
+    programme.highs.run()
+    found = [round(value, 2) for value in programme.highs.getSolution().col_value]
+    return Placement(
+        blocks,
+        [found[top] for top in tops],
+        [found[bottom] for bottom in bottoms],
+        {key: found[level] for key, level in levels.items()},
+        found[height],
+        programme.highs.getInfo().objective_function_value,
+    )
+
+
+def _nozzles(blocks: Blocks, order: Sequence[int], end: End) -> list[int]:
+    """The edges on one side of a node from top to bottom, such that they do not cross each other."""
+
+    def turn(link: Link) -> float:
+        way = round_gap(end, order) - round_gap(link.start if end.on_right else link.end, order)
+        return (-way if end.on_right else way) % (2 * len(order) + 4)
+
+    return [link.edge for link in sorted((link for link in blocks.links if end in link[2:]), key=turn)]
