@@ -10,13 +10,16 @@ from clearwell.lazy import on_first_use
 if TYPE_CHECKING:
     from clearwell.accounts import CapitalLaw
     from clearwell.case.checks import TOTALS
+    from clearwell.case.distributions import Distribution
     from clearwell.case.files import read_case
-    from clearwell.case.paths import with_values
+    from clearwell.case.paths import varied, with_values
     from clearwell.case.spellings import Speller
+    from clearwell.case.variables import Variable, variable
     from clearwell.case.wording import validation_faults
     from clearwell.cli import options
     from clearwell.design import Design
     from clearwell.interval import Array
+    from clearwell.model import build_model, model_flows
     from clearwell.problem import Arc, Node, Outlet, Problem, Total
     from clearwell.report import pages
     from clearwell.report.printing import print_json, print_table, print_text
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from clearwell.search import Search, Settings
     from clearwell.simulation import Audit, Check, audit
     from clearwell.solvers import Outcome, run_solver
+    from clearwell.solvers.scip import Scip
     from clearwell.solving import result_from_dict
     from clearwell.strategy import Strategy
     from clearwell.superstructure import Pipe, Superstructure
@@ -42,12 +46,14 @@ __all__ = [
     "CapitalLaw",
     "Check",
     "Design",
+    "Distribution",
     "Node",
     "Outcome",
     "Outlet",
     "Pipe",
     "Problem",
     "Row",
+    "Scip",
     "Search",
     "Settings",
     "Speller",
@@ -55,9 +61,12 @@ __all__ = [
     "Superstructure",
     "Table",
     "Total",
+    "Variable",
     "audit",
+    "build_model",
     "convert",
     "figure",
+    "model_flows",
     "options",
     "pages",
     "print_json",
@@ -70,6 +79,8 @@ __all__ = [
     "run_solver",
     "suggestion",
     "validation_faults",
+    "variable",
+    "varied",
     "with_values",
     "write_csv",
     "write_whole",

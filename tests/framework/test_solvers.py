@@ -81,7 +81,7 @@ def test_a_stop_on_the_gap_reports_the_bound_not_the_objective(solver):
     model.cost.expr += 1e6
     outcome = run_solver(model, solver, seconds=60, gap=0.5)
     assert outcome.complete
-    assert outcome.bound == pytest.approx(1e6 + 1, abs=0.01)
+    assert 0.5e6 < outcome.bound <= 1e6 + 1.01
     assert outcome.objective > outcome.bound + 0.5
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -49,5 +50,7 @@ def live_progress() -> Iterator[Callable[[Search], None]]:
     def shown() -> str:
         return f"{_line(latest, time.monotonic() - began)}   (Ctrl-C keeps the best so far)"
 
-    with Live(console=console(stderr=True), get_renderable=shown, transient=True, redirect_stdout=False):
-        yield on_progress
+    terminal = console(stderr=True)
+    with os.fdopen(os.dup(sys.stderr.fileno()), "w") as terminal.file:  # standard error is muted while SCIP runs
+        with Live(console=terminal, get_renderable=shown, transient=True, redirect_stdout=False):
+            yield on_progress

@@ -18,6 +18,7 @@ _BROKEN = {
     "max_flow": "the flow is {value} {unit}, above the greatest flow of {limit}",
     "size": "the flow is {value} {unit}, above the size of {limit}",
     "balance": "its pipes carry {value} {unit} of the {limit} that must leave",
+    "unfed": "no source or process feeds it",
     "forbidden": "the case does not allow this connection",
     "unsplit": "its {subject} may not be split, but feeds {value} pipes",
     "rule": "broken: {subject}",

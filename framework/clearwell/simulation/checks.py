@@ -15,6 +15,7 @@ from clearwell.case.case import Case
 from clearwell.case.checks import TOTALS
 from clearwell.case.values import WATER
 from clearwell.design import Design
+from clearwell.graph import descendants
 from clearwell.interval import GRAMS_PER_KILOGRAM, Array
 from clearwell.simulation.streams import Streams
 from clearwell.superstructure import Superstructure
@@ -139,6 +140,10 @@ def structure_checks(network: Superstructure, design: Design, built: Mapping[str
     for (name, outlet), count in Counter((pipe.origin, pipe.outlet) for pipe in design.flows).items():
         if count > 1 and network.is_unsplit(name, outlet):
             found.append(_at_most(name, f"{outlet} outlet", "unsplit", 1, count, "pipes"))
+    if network.looped:
+        below = descendants(network.nodes, ((pipe.origin, pipe.to) for pipe in design.flows))
+        fed = set[str]().union(*(below[name] for name in (*case.sources, *case.processes)))
+        found += [_at_most(name, WATER, "unfed", 0.0, entering[name], "t/h") for name in built if name not in fed]
     for rule in network.conditions:
         count = sum(weight for name, weight in rule.weights.items() if name in built)
         found.append(_at_most("rules", rule.text, "rule", 0, count - rule.most, "units"))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
+import os
 import tempfile
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +81,8 @@ class Scip:
             "limits/totalnodes", -1 if nodes is None else nodes + (solver.getNTotalNodes() if has_begun else 0)
         )
         try:
-            solver.optimizeNogil()
+            with _quietly():
+                solver.optimizeNogil()
         except Exception:  # PySCIPOpt has no narrower class for trouble in the LP solver; nothing is proved then
             return Outcome(None, -math.inf, True)
         status, bound = solver.getStatus(), solver.getDualbound()
@@ -101,3 +105,16 @@ class Scip:
             value = self.solver.getSolVal(solution, theirs)
             ours.set_value(value if ours.is_continuous() else round(value), skip_validation=True)
         return objective
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """SCIP's LP solver writes notes on its tolerances straight to the process's output, whatever it is told."""
+    with contextlib.ExitStack() as stack:
+        for descriptor in (1, 2) if threading.current_thread() is threading.main_thread() else ():
+            with contextlib.suppress(OSError), Path(os.devnull).open("w") as nowhere:
+                kept = os.dup(descriptor)
+                stack.callback(os.close, kept)
+                stack.callback(os.dup2, kept, descriptor)
+                os.dup2(nowhere.fileno(), descriptor)
+        yield

@@ -12,6 +12,6 @@ if TYPE_CHECKING:
 
 @clearwell.hookimpl
 def clearwell_strategies() -> list[Strategy]:
-    from clearwell_plugins.strategies import single_stream
+    from clearwell_plugins.strategies import multistream, single_stream
 
-    return [single_stream.ENUMERATE]
+    return [single_stream.ENUMERATE, *multistream.STRATEGIES]

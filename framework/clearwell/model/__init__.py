@@ -1,0 +1,46 @@
+"""The one Pyomo model of every network, a file for each family of constraints. docs/equations.md states them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyomo.core as pyo
+
+from clearwell.interval import Array
+from clearwell.model.choices import add_choices
+from clearwell.model.loads import add_loads
+from clearwell.model.totals import add_totals
+from clearwell.model.water import add_water
+from clearwell.problem import Problem
+from clearwell.problem.ranges import derive_ranges
+
+__all__ = ["build_model", "model_flows"]
+
+
+def build_model(problem: Problem, objective_unit: float = 1.0, *, exact: bool = True) -> pyo.ConcreteModel:
+    """The model, in the problem's units; its objective counts in `objective_unit`s.
+
+    All that is not linear is listed in `model.products`, as (z, x, y) for z = x * y, and in `model.powers`, as
+    (z, x, p) for z >= x ** p. Without `exact` these are left for the caller to relax.
+    """
+    ranges = derive_ranges(problem)
+    model = pyo.ConcreteModel()
+    add_water(model, ranges.problem)
+    add_loads(model, ranges)
+    add_choices(model, ranges.problem)
+    add_totals(model, ranges.problem, objective_unit)
+    model.nonlinear = pyo.ConstraintList()
+    for product, first, second in model.products if exact else ():
+        model.nonlinear.add(product == first * second)
+    for power, base, exponent in model.powers if exact else ():
+        model.nonlinear.add(power >= base**exponent)
+    return model
+
+
+def model_flows(model: pyo.ConcreteModel) -> Array:
+    """The water on each arc in the loaded solution. What a solver's tolerance lets into an unbuilt pipe or unit is dropped."""
+    flows = np.array([model.flow[arc].value or 0.0 for arc in range(len(model.flow))])
+    for arc, built in model.pipe_built.items():
+        flows[arc] *= built.value != 0
+    for node, built in model.unit_built.items():
+        flows[model.touching[node]] *= built.value != 0
+    return np.maximum(flows, 0.0)

@@ -1,0 +1,91 @@
+"""Finding good designs by many local searches. It proves nothing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from clearwell.toolkit import Array, Problem
+from clearwell_plugins.strategies.local.descent import Box, Descent
+from clearwell_plugins.strategies.local.layout import Layout
+from clearwell_plugins.strategies.local.moves import MOVES, random_network
+from clearwell_plugins.strategies.local.point import Point
+from clearwell_plugins.strategies.local.rounding import settle
+
+_SMOOTHINGS = (0.03, 0.3, 3.0, 10.0)
+_PENALTIES = (1.0, 30.0, 1e3)
+_STARTS_PER_WALK = 4
+_PATIENCE = 40  # changes without a gain, after which a walk is given up
+
+
+class Explorer:
+    """Iterated local search: walks from random networks, each step a random change followed by a descent.
+
+    With the same seed and calls it does the same, until its deadline.
+    """
+
+    def __init__(self, problem: Problem, seed: int | tuple[int, ...] = 0, deadline: float = math.inf) -> None:
+        self._layout = Layout(problem)
+        self._draw = np.random.default_rng(seed)
+        self._descent = Descent(self._layout, self._draw)
+        self._descent.deadline = deadline
+        self._best: Point | None = None
+        self._walker: Point | None = None
+        self._steps_without_gain = 0
+        self._fresh_starts = _STARTS_PER_WALK
+        self.searches = 0
+        self.log: list = []
+
+    @property
+    def work(self) -> float:
+        """About the CPU seconds used, counted and not timed."""
+        return self._descent.steps.work
+
+    @property
+    def best(self) -> Array | None:
+        return None if self._best is None else self._best.flows
+
+    def improve(self, guess: Array, smoothing: float = 0.03) -> Array | None:
+        """A feasible local optimum near any flows, or None. A good one is walked on from."""
+        found = settle(self._descent, guess, Box.of(self._layout), smoothing=smoothing)
+        return self._note(found)
+
+    def explore(self) -> Array | None:
+        """One more local search. Returns its design, if it found one."""
+        draw, walker, cutoff = self._draw, self._walker, math.inf
+        self.searches += 1
+        if self._steps_without_gain > _PATIENCE:
+            self._steps_without_gain = 0
+            back_to_best = draw.random() < 0.3
+            self._walker = walker = self._best if back_to_best else None
+            self._fresh_starts = 0 if back_to_best else _STARTS_PER_WALK
+        if walker is None or not walker.flows.any() or self._fresh_starts > 0:
+            self._fresh_starts -= 1
+            name = "random"
+            guess, box = random_network(self._layout, draw)
+        else:
+            self._steps_without_gain += 1
+            move = MOVES[draw.integers(len(MOVES))]
+            name = move.__name__
+            guess, box = move(self._layout, walker.flows, draw)
+            cutoff = walker.objective + 0.005 * abs(walker.objective)
+        smoothing, penalty = draw.choice(_SMOOTHINGS), draw.choice(_PENALTIES)
+        w = self.work
+        found = settle(self._descent, guess, box, smoothing=smoothing, penalty=penalty, cutoff=cutoff)
+        self.log.append(
+            (name, smoothing, penalty, self.work - w, found and found.objective, walker and walker.objective)
+        )
+        return self._note(found)
+
+    def _note(self, found: Point | None) -> Array | None:
+        if found is None:
+            return None
+        if self._best is None or found.objective < self._best.objective - 1e-6 * abs(found.objective):
+            polished = settle(self._descent, found.flows, Box.of(self._layout), smoothing=0.0, tolerance=1e-8)
+            self._best = found = polished if polished is not None and polished.objective < found.objective else found
+        if self._walker is None or found.objective < self._walker.objective - 1e-4 * abs(found.objective):
+            self._steps_without_gain = 0
+        if self._walker is None or found.objective < self._walker.objective + 1e-4 * abs(found.objective):
+            self._walker = found
+        return found.flows
