@@ -7,6 +7,7 @@ its area at the widest temperature difference that the two segments allow, and f
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +40,7 @@ def _segments(sides: list[Stream], levels: Array) -> tuple[Array, ...]:
             rows.append((index, side.shifted(side.supply), side.shifted(side.supply), side.duty or np.nan))
             continue
         cuts = [low, *levels[(levels > low) & (levels < high)], high]
-        rows += [(index, a, b, side.duty * (b - a) / (high - low)) for a, b in zip(cuts, cuts[1:], strict=False)]
+        rows += [(index, a, b, side.duty * (b - a) / (high - low)) for a, b in pairwise(cuts)]
     return tuple(np.array(rows).T)
 
 

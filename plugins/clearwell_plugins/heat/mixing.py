@@ -50,11 +50,11 @@ class HeatBalance:
         }
         self.number = {pipe: index for index, pipe in enumerate(self.ends)}
         block.heat = pyo.Var([(self.number[p], k) for p in self.ends for k, _ in self.intervals[p]], bounds=(0, None))
-        block.load = pyo.Var(range(len(self.utilities)), bounds=(0, None))
+        block.utility = pyo.Var(range(len(self.utilities)), bounds=(0, None))
         self._add_capacities()
         self._add_mixers()
         self._add_cascade(levels)
-        self.bill = sum(settings.kilowatts * (u.price or 0.0) * block.load[i] for i, u in enumerate(self.utilities))
+        self.bill = sum(settings.kilowatts * (u.price or 0.0) * block.utility[i] for i, u in enumerate(self.utilities))
 
     def exchanged(self, pipe: Pipe) -> Any:
         """The heat that a pipe's water gives or takes on its way."""
@@ -78,7 +78,7 @@ class HeatBalance:
         """The heat passed down from each level and each interval >= 0, and none is left at the bottom."""
         gains: list[Any] = [0.0] * (2 * len(levels) - 1)
         for index, utility in enumerate(self.utilities):
-            gains[2 * levels.index(utility.shifted(utility.supply))] += utility.sign * self.block.load[index]
+            gains[2 * levels.index(utility.shifted(utility.supply))] += utility.sign * self.block.utility[index]
         for pipe, intervals in self.intervals.items():
             for k, _ in intervals:
                 gains[2 * k + 1] += self.signs[pipe] * self.block.heat[self.number[pipe], k]

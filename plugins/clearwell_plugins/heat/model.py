@@ -15,20 +15,20 @@ TANGENT_RATIOS = (1 / 16, 1 / 6, 1 / 2.5, 1.0, 2.5, 6.0, 16.0)
 
 
 class StageModel:
-    """The model of a superstructure with `count` stages. A duty is a load: a share of the most for its match."""
+    """The model of a superstructure with `count` stages. A duty is a share of the most for its match."""
 
     def __init__(self, stages: Stages, count: int, targets: Targets) -> None:
         self.stages, self.count = stages, count
         self.units = stages.units(count)
         self.model = model = pyo.ConcreteModel()
         model.units = pyo.RangeSet(0, len(self.units) - 1)
-        model.load = pyo.Var(model.units, bounds=(0, 1))
+        model.share = pyo.Var(model.units, bounds=(0, 1))
         model.built = pyo.Var(model.units, within=pyo.Binary)
         model.difference = pyo.Var(model.units, (0, 1))  # at the hot and at the cold end
         model.mean = pyo.Var(model.units)
         model.area = pyo.Var(model.units, bounds=(0, 1))  # a share of the greatest
         self.pairs = [(unit.hot, unit.cold) for unit in self.units]
-        self.duties = [float(stages.most[pair]) * model.load[n] for n, pair in enumerate(self.pairs)]
+        self.duties = [float(stages.most[pair]) * model.share[n] for n, pair in enumerate(self.pairs)]
         self.met: dict[int, list[int]] = defaultdict(list)  # the units of each side, hot sides first
         for n, (hot, cold) in enumerate(self.pairs):
             self.met[hot].append(n)
@@ -62,7 +62,7 @@ class StageModel:
                 model.balance.add(sum(model.built[n] for n in units) >= 1)
             elif sides[side].name in self.stages.caps:
                 model.balance.add(share <= 1)
-        model.only_if_built = pyo.Constraint(model.units, rule=lambda m, n: m.load[n] <= m.built[n])
+        model.only_if_built = pyo.Constraint(model.units, rule=lambda m, n: m.share[n] <= m.built[n])
 
     def _change(self, side: int, boundary: float) -> tuple[Any, float]:
         """How far a side has moved from its supply temperature between two stages, and the most that it can."""
@@ -94,7 +94,7 @@ class StageModel:
             first, second, mean = model.difference[n, 0], model.difference[n, 1], model.mean[n]
             mean.bounds = first.lb, (first.ub + second.ub) / 2
             model.size.add(mean <= (first * second * (first + second) / 2) ** (1 / 3))
-            model.size.add(model.area[n] * mean >= float(self.stages.approach[pair]) * model.load[n])
+            model.size.add(model.area[n] * mean >= float(self.stages.approach[pair]) * model.share[n])
             # The mean is concave, which a solver cannot see in this form; its tangents say so.
             for ratio in TANGENT_RATIOS:
                 third = (ratio * (ratio + 1) / 2) ** (1 / 3) / 3
@@ -117,7 +117,7 @@ class StageModel:
             least = float(self.stages.approach[self.pairs[n]])
             load, first, second = known.get(unit, (0.0, least, least))
             mean = (first * second * (first + second) / 2) ** (1 / 3)
-            values = [(model.load[n], load), (model.built[n], int(unit in known)), (model.mean[n], mean)]
+            values = [(model.share[n], load), (model.built[n], int(unit in known)), (model.mean[n], mean)]
             values += [(model.difference[n, 0], first), (model.difference[n, 1], second)]
             for variable, value in [*values, (model.area[n], least * load / mean)]:
                 variable.set_value(min(max(value, variable.lb), variable.ub))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from clearwell_plugins.heat.duties import Duties, settled
 from clearwell_plugins.heat.linear import LinearSolver
-from clearwell_plugins.heat.network import Match, Network, audit
+from clearwell_plugins.heat.network import Network
 from clearwell_plugins.heat.pinch import NO_HEAT, falling, heat_above, shifted_ranges, surplus_above
 from clearwell_plugins.heat.stages import Layout, Stages, Unit
 from clearwell_plugins.heat.streams import Array, ExchangerCost, Problem
@@ -176,27 +176,21 @@ def _simplified(stages: Stages, raw: Layout, deadline: float) -> Layout | None:
 
 
 def pinch_design(
-    problem: Problem, loads: Mapping[str, float], law: ExchangerCost, deadline: float
+    problem: Problem, loads: Mapping[str, float], law: ExchangerCost, deadline: float, latest: float
 ) -> tuple[Network, Layout] | None:
-    """The cheapest of the pinch designs that pass the audit."""
-    strict, loose = Stages(problem, law, loads), Stages(problem.without_glide(), law, loads)
-    designs = []
-    for raw in pinch_layouts(problem, loads, deadline):
-        if layout := _simplified(strict, raw, deadline):
-            designs.append((False, audit(problem, strict.matches(layout), law), layout))
-        elif layout := _simplified(loose, raw, deadline):
-            designs.append((True, audit(problem, _with_outlets(problem, loose.matches(layout), law), law), layout))
-    sound = [design for design in designs if not design[1].violations]
-    return min(sound, key=lambda design: (design[0], design[1].cost))[1:] if sound else None
+    """The cheapest pinch design that passes the audit; if possible one in which all utilities reach their targets.
 
-
-def _with_outlets(problem: Problem, matches: list[Match], law: ExchangerCost) -> Iterator[Match]:
-    """Stop each utility short of its target where the approach demands it. The matches are in stage order."""
-    sides = {side.name: side for side in (*problem.streams, *problem.utilities)}
-    for match, unit in zip(matches, audit(problem, matches, law).exchangers, strict=True):
-        approach = sides[unit.hot].contribution + sides[unit.cold].contribution
-        if unit.kind == "heater" and unit.hot_out < unit.cold_in + approach:
-            match = match._replace(utility_outlet=unit.cold_in + approach)
-        elif unit.kind == "cooler" and unit.cold_out > unit.hot_in - approach:
-            match = match._replace(utility_outlet=unit.hot_in - approach)
-        yield match
+    Work ends at `deadline`, but for a first design it may go on until `latest`.
+    """
+    first = itertools.islice(pinch_layouts(problem, loads, latest), 1)
+    raws = {tuple(raw): raw for raw in (*first, *pinch_layouts(problem, loads, deadline))}.values()
+    for flexible in (False, True):
+        stages, designs = Stages(problem, law, loads, flexible), []
+        for raw in sorted(raws, key=len):
+            if designs and time.monotonic() > deadline:
+                break
+            if (layout := _simplified(stages, raw, deadline)) and not (network := stages.audited(layout)).violations:
+                designs.append((network, layout))
+        if designs:
+            return min(designs, key=lambda design: design[0].cost)
+    return None

@@ -16,7 +16,6 @@ import numpy as np
 
 from clearwell_plugins.heat.duties import Duties, settled
 from clearwell_plugins.heat.linear import LinearSolver
-from clearwell_plugins.heat.network import audit
 from clearwell_plugins.heat.stages import COOLERS, HEATERS, Layout, Stages, Unit, depth
 
 MOVES_PER_STREAM = 60  # in one round of cooling
@@ -175,7 +174,7 @@ class Search:
         if key not in self.known:
             self.known[key] = found = Candidate(0.0, *settled(self.stages, layout))
             if self.best is None or found.cost < self.best.cost:
-                stages = self.stages
-                if not audit(stages.problem, stages.matches(found.layout), stages.law).violations:
-                    self.best = found
+                network = self.stages.audited(found.layout)
+                if not network.violations and (self.best is None or network.cost < self.best.cost):
+                    self.best = found._replace(cost=network.cost)
         return self.known[key]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell_plugins.heat.network import Match, resistance
+from clearwell_plugins.heat.network import Match, Network, audit, resistance
 from clearwell_plugins.heat.streams import Array, ExchangerCost, Problem
 
 HEATERS, COOLERS = 0, 1_000_000  # the stages at the two ends, which hold only utilities
@@ -29,10 +29,12 @@ class Stages:
 
     A utility that can serve a stream anywhere stands at the stream's end, as in the original. One that can serve only
     a part of it, such as low-pressure steam, may stand in any stage. `caps` limits the loads of utilities.
+    With `flexible`, each utility counts at its supply temperature, and stops short of its target where it must.
     """
 
-    def __init__(self, problem: Problem, law: ExchangerCost, caps: Mapping[str, float]) -> None:
-        self.problem, self.law, self.caps = problem, law, caps
+    def __init__(self, problem: Problem, law: ExchangerCost, caps: Mapping[str, float], flexible: bool = False) -> None:
+        self.problem, self.law, self.caps, self.flexible = problem, law, caps, flexible
+        problem = problem.without_glide() if flexible else problem
         self.hots, self.colds = problem.side(True), problem.side(False)
         sides = [*self.hots, *self.colds]
 
@@ -111,8 +113,8 @@ class Stages:
             moved[Unit(place if direction > 0 else count + 1 - place, unit.hot, unit.cold)] = layout[unit]
         return dict(sorted(moved.items()))
 
-    def matches(self, layout: Layout) -> list[Match]:
-        """A packed layout by name, for the audit."""
+    def audited(self, layout: Layout) -> Network:
+        """The network of a packed layout."""
         matches = []
         last = depth(layout) + 1
         for (stage, i, j), duty in layout.items():
@@ -120,7 +122,16 @@ class Stages:
             outlet = hot.supply - self.hot_glide[i, j] if self.is_heater[i] else cold.supply + self.cold_glide[i, j]
             short = float(outlet) if self.is_cut_short[i, j] else None
             matches.append(Match(hot.name, cold.name, int(min(stage, last)), float(duty), short))
-        return matches
+        network = audit(self.problem, matches, self.law)
+        if not self.flexible:
+            return network
+        for index, (unit, found) in enumerate(zip(layout, network.exchangers, strict=True)):
+            approach = float(self.approach[unit.hot, unit.cold])
+            if found.kind == "heater" and found.hot_out < found.cold_in + approach - 1e-6:
+                matches[index] = matches[index]._replace(utility_outlet=found.cold_in + approach)
+            elif found.kind == "cooler" and found.cold_out > found.hot_in - approach + 1e-6:
+                matches[index] = matches[index]._replace(utility_outlet=found.hot_in - approach)
+        return audit(self.problem, matches, self.law)
 
 
 def depth(layout: Iterable[Unit]) -> int:

@@ -67,6 +67,8 @@ class Study:
         """Of the last step that was reached; targets alone are exact."""
         if self.water is not None and self.water.design is None:
             return self.water.status
+        if self.comparison is not None and (self.obstacles or self.synthesis is None):
+            return self.comparison.status
         if self.obstacles:
             return "infeasible"
         if self.synthesis is not None:
@@ -124,9 +126,7 @@ def study_case(case: Case, request: Request, began: float, library: Library | No
     """Design a case's water network, alone or together with its heat, and study the streams that follow from it."""
     from clearwell import solve
     from clearwell.toolkit import Superstructure
-    from clearwell_plugins.heat.mixing import mixing_temperatures
     from clearwell_plugins.heat.settings import heat_settings
-    from clearwell_plugins.heat.together import design_together
     from clearwell_plugins.heat.water import boilings, unboiled, water_problem
 
     settings = heat_settings(case, request.together)
@@ -144,11 +144,17 @@ def study_case(case: Case, request: Request, began: float, library: Library | No
     seconds = share(2 * request.together + 2 * request.network)
     water, comparison = solve(case, time_limit=seconds, gap=request.gap, library=library), None
     if request.together and water.design is not None:
+        from clearwell_plugins.heat.together import design_together
+
         water, comparison = design_together(water, settings, share(request.network), request.gap, library)
     if water.design is None:
         empty = Problem(case.name, ())
         return Study(empty, find_targets(empty), water=water, seconds=time.monotonic() - began)
-    mixed = mixing_temperatures(case, settings, water.design) if settings.mixing or request.together else None
+    mixed = None
+    if settings.mixing or request.together:
+        from clearwell_plugins.heat.mixing import mixing_temperatures
+
+        mixed = mixing_temperatures(case, settings, water.design)
     problem = _with_forbidden(water_problem(case, settings, water.design, mixed), forbid, names, names)
     steam = boilings(case, settings, water.design)
     study = Study(problem, find_targets(problem), (), tuple(unboiled(settings, steam)), water, steam, comparison)
@@ -158,7 +164,7 @@ def study_case(case: Case, request: Request, began: float, library: Library | No
 def _deadline(request: Request, began: float) -> float:
     """A little before the time limit, which leaves time to audit and print."""
     limit = min(request.time_limit, 1e7)
-    return began + limit - min(0.1 * limit, 1.0 + 0.02 * limit)
+    return began + limit - min(0.2 * limit, 1.5 + 0.03 * limit)
 
 
 def _check_cost(request: Request) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 from clearwell import Fault, InputError
 from clearwell.toolkit import run_solver
 from clearwell_plugins.heat.bound import simple_bound, transport_bound
-from clearwell_plugins.heat.model import StageModel
 from clearwell_plugins.heat.network import ASSUMED_HTC, Network, audit
 from clearwell_plugins.heat.pinch import Targets, find_targets
 from clearwell_plugins.heat.pinch_design import pinch_design, pinch_layouts
@@ -20,6 +19,8 @@ from clearwell_plugins.heat.streams import ExchangerCost, Problem, Stream
 
 MOST_STREAMS = 200
 MOST_MODEL_UNITS = 300  # beyond this SCIP's bound stays under the transport bound, and the search needs the time
+MOST_TIGHTENED_UNITS = 40
+TIGHTEN_AT_EVERY_NODE = {"propagating/obbt/freq": 1, "propagating/obbt/dualfeastol": 1e-7}  # ten times quicker there
 ASSUMED_MARGIN = 20.0  # K beyond the approach, for a utility that the user has not named
 WIDER_APPROACHES = (0.0, 5.0, 10.0, 20.0, 40.0)  # K added, for designs that trade energy for area
 
@@ -63,22 +64,24 @@ def synthesise(problem: Problem, law: ExchangerCost, count: int | None, deadline
         return time.monotonic() + share * max(deadline - time.monotonic(), 0.0)
 
     problem, targets, caps, notes = _completed(problem)
-    stages = Stages(problem, law, caps)
-    pinched = pinch_design(problem, targets.loads, law, until(0.4))
+    pinched = pinch_design(problem, targets.loads, law, until(0.3), until(0.9))
+    stages = _superstructure(problem, law, caps, pinched and pinched[1])
     bound = max(simple_bound(stages, targets), transport_bound(stages, targets, until(0.15) - time.monotonic()))
     usual = min(3, max(sum(stream.is_hot == kind for stream in problem.streams) for kind in (True, False)))
     is_small = stages.inside.sum() * (count or usual) <= MOST_MODEL_UNITS
     search = Search(stages, count or math.inf)
-    if bound < math.inf or pinched:
-        starts = [*(pinched[1:] if pinched else ()), *_starts(stages, until(0.15))]
-        search.run(starts, until(0.7 if is_small else 1.0))
-    if search.best:
-        bound = bound if bound < math.inf else simple_bound(stages, targets)
-    count = count or max(usual, depth(search.best.layout) if search.best else 0)
-    is_open = bound < (search.best.cost * (1 - gap) if search.best else math.inf)
-    if is_open and is_small and deadline - time.monotonic() > 0.5:
-        bound = max(bound, _solve_model(search, count, targets, deadline, gap))
-    network = search.best and audit(problem, stages.matches(search.best.layout), law)
+    try:
+        if bound < math.inf or pinched:
+            starts = [*(pinched[1:] if pinched else ()), *_starts(stages, until(0.15))]
+            search.run(starts, until(0.7 if is_small else 1.0))
+        count = count or max(usual, depth(search.best.layout) if search.best else 0)
+        is_open = bound < (search.best.cost * (1 - gap) if search.best else math.inf)
+        if is_open and is_small and deadline - time.monotonic() > 1.5:
+            bound = max(bound, _solve_model(search, count, targets, deadline, gap))
+    except KeyboardInterrupt:
+        count = count or max(usual, depth(search.best.layout) if search.best else 0)
+        notes.append("The search was interrupted.")
+    network = search.best and stages.audited(search.best.layout)
     notes += _remarks(problem, network, pinched and pinched[0], count)
     if network is None:
         status = "infeasible" if bound == math.inf else "unknown"
@@ -109,7 +112,9 @@ def _completed(problem: Problem) -> tuple[Problem, Targets, dict[str, float], li
         if not any(utility.is_hot == is_hot for utility in problem.utilities):
             sign, name = (1, "hot utility") if is_hot else (-1, "cold utility")
             share = max(stream.contribution for stream in problem.streams)
-            level = sign * (max(sign * s.target + s.contribution for s in problem.streams) + share + ASSUMED_MARGIN)
+            level = 0.0 + sign * (
+                max(sign * s.target + s.contribution for s in problem.streams) + share + ASSUMED_MARGIN
+            )
             assumed = Stream(f"assumed {name}" if name in names else name, is_hot, level, level, None, share)
             problem = replace(problem, utilities=(*problem.utilities, assumed))
             notes += [f"No {name} is given, so one at {level:g} is assumed."] * (load > 0)
@@ -139,13 +144,26 @@ def _starts(stages: Stages, deadline: float) -> list[Layout]:
     return starts
 
 
+def _superstructure(problem: Problem, law: ExchangerCost, caps: dict[str, float], start: Layout | None) -> Stages:
+    """Utilities run to their targets, unless the pinch design shows that it then takes more than their caps."""
+    strict = Stages(problem, law, caps)
+    if start is None:
+        return strict
+    trial = Search(strict, math.inf)
+    trial.adopt(start)
+    return strict if trial.best else Stages(problem, law, caps, flexible=True)
+
+
 def _solve_model(search: Search, count: int, targets: Targets, deadline: float, gap: float) -> float:
     """Hand the best design to SCIP, give the search whatever SCIP finds, and return its bound."""
+    from clearwell_plugins.heat.model import StageModel  # Pyomo takes a second to load, so the design comes first
+
     model = StageModel(search.stages, count, targets)
     if search.best:
         model.start_from(search.best.layout)
     seconds = deadline - time.monotonic() - 0.2
-    outcome = run_solver(model.model, "scip", seconds=max(seconds, 0.01), gap=gap / 2, start=search.best is not None)
+    options = TIGHTEN_AT_EVERY_NODE if len(model.units) <= MOST_TIGHTENED_UNITS else {}
+    outcome = run_solver(model.model, "scip", seconds=seconds, gap=gap / 2, start=bool(search.best), options=options)
     if outcome.objective is not None:
         search.adopt(model.layout())
     return outcome.bound

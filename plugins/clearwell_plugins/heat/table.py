@@ -79,9 +79,9 @@ def _streams(row: Row, dt_min: float, faults: list[Fault]) -> Iterator[Stream]:
     is_unread = len(faults) > known
     for column, value in given.items():
         may_be_zero = column in ("dt_contribution", "price")
-        if value is not None and (value < 0 or (value == 0 and not may_be_zero)):
-            if not (is_utility and column in ("cp", "duty")):
-                refuse(column, f"has {column} {value:g}; give a number {'of 0 or more' if may_be_zero else 'above 0'}")
+        is_used = not (is_utility and column in ("cp", "duty"))
+        if is_used and value is not None and (value < 0 or (value == 0 and not may_be_zero)):
+            refuse(column, f"has {column} {value:g}; give a number {'of 0 or more' if may_be_zero else 'above 0'}")
     if supply is None or (target is None and not is_utility):
         return
     target = supply if target is None else target
