@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from clearwell.case.files import read_case
     from clearwell.case.paths import varied, with_values
     from clearwell.case.spellings import Speller
+    from clearwell.case.schema import Connection
     from clearwell.case.variables import Variable, variable
     from clearwell.case.wording import validation_faults
     from clearwell.cli import options
@@ -45,6 +46,7 @@ __all__ = [
     "Audit",
     "CapitalLaw",
     "Check",
+    "Connection",
     "Design",
     "Distribution",
     "Node",

@@ -110,8 +110,9 @@ def flow_checks(network: Superstructure, case: Case, design: Design, streams: St
             }
             given = {key: value for key, value in given.items() if value is not None and np.any(value)}
             paths = {key: f"{section}.{name}.{key if flow is None else 'flow'}" for key in given}
-            # A scenario may move a stated number; the rest of the range is derived from the nominal case.
-            least = given["min_flow"] if np.ndim(given.get("min_flow", 0.0)) else least
+            if case is not network.case:  # derived bounds only narrow the search; a scenario has the stated ones
+                is_capped = section in ("processes", "treatments") and case.network.max_flow is not None
+                least, greatest = given.get("min_flow", 0.0), case.network.max_flow if is_capped else math.inf
             yield from _flow_range(name, streams.inlets[name][:, 0], least, given.get("max_flow", greatest), paths)
     for pipe in design.flows:
         terms = network.terms[pipe] if case is network.case and pipe in network.terms else pipe_terms(case, pipe)

@@ -1,0 +1,241 @@
+"""The case that stands in for all scenarios: costs at their mean, and limits in the few that bind."""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell import Case
+from clearwell.toolkit import Audit, Connection, Design, Pipe, Superstructure, audit, varied
+from clearwell_plugins.uncertainty.copies import WATER, wastewater, with_copy
+from clearwell_plugins.uncertainty.risk import Requirement
+from clearwell_plugins.uncertainty.scenarios import Scenarios
+
+_LIMITS = (("sinks", "limit"), ("processes", "max_inlet"), ("processes", "max_outlet"), ("treatments", "max_inlet"))
+_WATER_TOTALS = {"cost", "capital", "freshwater", "treated_flow", "discharge", "pipes", "water_footprint"}
+_MARGIN = 1e-4  # by which a bound is tightened further where the surrogate only approximates a scenario
+# What each kind of number does, by the pattern of its path with the names of nodes left out.
+_KINDS = {
+    "feed": r"sources\.concentration\..+|processes\.load\..+",
+    "flow": r"sources\.flow",
+    "water": r"processes\.water_loss|treatments\.(removal|secondary)\.water",
+    "bound": r"caps|\w+\.(min_flow|max_flow|(limit|max_inlet|max_outlet)\..+)",
+    "water price": r"\w+\.(pumping|operating_cost|disposal\.water|capital\.(fixed|factor))|(sources|sinks)\.price",
+    "load price": r"utilities\.price|treatments\.disposal\..+",
+    "performance": r"treatments\.(removal|secondary|outlet|reactions|dissociations)\..+",
+}
+
+
+class Scenario(NamedTuple):
+    """`name` is its number from 1, "nominal" or "corner"."""
+
+    name: int | str
+    values: tuple[float, ...]
+
+
+class Cut(NamedTuple):
+    """That a scenario meets its limits on one subject: those of the sinks, or those of the units."""
+
+    scenario: Scenario
+    subject: str
+    at_sinks: bool
+
+
+class Breach(NamedTuple):
+    scenario: Scenario
+    requirement: Requirement
+    limit: float
+    value: float
+
+
+class Surrogate:
+    """While `is_relaxation`, every design that holds in all scenarios is one of its designs too."""
+
+    def __init__(self, scenarios: Scenarios, holds_in_all: bool) -> None:
+        self._scenarios, self._case = scenarios, scenarios.case
+        self._kinds = {_kind(given.variable.keys) for given in scenarios.inputs}
+        self._units = [unit for unit in self._case.treatments.values() if unit.offered]
+        self.cuts: dict[Cut, None] = {}  # in the order in which they were found
+        self.tightened: dict[tuple[Scenario, Requirement], float] = {}
+        self._is_approximate = False
+        self._mean = self._mean_settings()
+        self._base = varied(self._case, self._mean).model_copy(update={"uncertainty": {}})
+        # Where streams are linear in what varies, a design that holds in every scenario holds at their mean.
+        is_linear = self._kinds <= {"feed", "flow", "bound", "water price", "load price"} and not self._has_outlets
+        self.has_limits = holds_in_all and is_linear
+        self.water_varies = bool(self._kinds & {"flow", "water"})
+
+    @property
+    def _has_outlets(self) -> bool:
+        return any(unit.outlet for unit in self._units)
+
+    @property
+    def _is_proportional(self) -> bool:
+        """Whether all flows of a scenario are one multiple of the case's."""
+        is_alone = len(self._case.sources) == 1 and not self._case.processes
+        return "water" not in self._kinds and ("flow" not in self._kinds or is_alone)
+
+    @property
+    def copies_are_exact(self) -> bool:
+        """A fixed outlet acts on the case's water, not on that of a copy."""
+        return self._is_proportional or not self._has_outlets
+
+    @property
+    def is_relaxation(self) -> bool:
+        steps = [step for unit in self._units for step in (*unit.dissociations, *unit.reactions)]
+        may_run_short = any(amount < 0 for step in steps for amount in step.yields.values())
+        return self.copies_are_exact and not self._is_approximate and (self.has_limits or not may_run_short)
+
+    @property
+    def costs_are_exact(self) -> bool:
+        """Whether the objective of every design at the mean is its mean over the scenarios."""
+        case, kinds = self._case, self._kinds - {"bound"}
+        amounts = [name for unit in self._units for name in (*unit.disposal, *(dose.per for dose in unit.doses))]
+        if set(amounts) <= {WATER} and all(set(rank) <= _WATER_TOTALS for rank in case.minimise):
+            kinds -= {"feed", "performance"}
+        if "feed" in kinds and self._has_outlets:
+            return False
+        if "flow" in kinds:
+            existing = [record.existing for record in (*self._units, case.pipes, *case.connections)]
+            return self._is_proportional and kinds <= {"flow", "feed"} and not any(existing)
+        return kinds <= {"feed", "water price"} or kinds <= {"water price", "load price"}
+
+    def _mean_settings(self) -> dict[str, float]:
+        """A source whose flow varies has its mean load."""
+        settings = self._scenarios.settings()
+        mean = {path: float(values.mean()) for path, values in settings.items()}
+        for name in self._case.sources:
+            if mean.get(f"sources.{name}.flow", 0.0) > 0:
+                feeds = [path for path in settings if path.startswith(f"sources.{name}.concentration.")]
+                mean |= {p: float(np.average(settings[p], weights=settings[f"sources.{name}.flow"])) for p in feeds}
+        return mean
+
+    def case(self) -> Case:
+        """The case to solve."""
+        case = self._base if self.has_limits else _without_limits(self._base)
+        case = self._with_cuts(self._at_peak_capital(case), self.cuts, self.tightened)
+        for (_, requirement), value in self.tightened.items():
+            case = _with_bound(case, requirement, value)
+        return case
+
+    def trial(self, cuts: Collection[Cut]) -> Case:
+        """The case as written, with some cuts."""
+        return self._with_cuts(self._case.model_copy(update={"uncertainty": {}}), cuts, {})
+
+    def written_out(self, scenario: Scenario) -> Case:
+        return self._scenarios.of(np.array([scenario.values])).case_at(0)
+
+    def _with_cuts(self, case: Case, cuts: Collection[Cut], limits: dict[tuple[Scenario, Requirement], float]) -> Case:
+        for number, scenario in enumerate(dict.fromkeys(cut.scenario for cut in cuts)):
+            own = [cut for cut in cuts if cut.scenario == scenario]
+            tighter = {_limit_path(case, key): value for (at, key), value in limits.items() if at == scenario}
+            version = varied(self.written_out(scenario), {path: v for path, v in tighter.items() if path})
+            at_sinks, at_units = ({cut.subject for cut in own if cut.at_sinks is side} for side in (True, False))
+            case = with_copy(case, version, str(number), at_sinks, at_units)
+        return case
+
+    def _at_peak_capital(self, case: Case) -> Case:
+        """Capital laws for the mean flows that give the cost at the greatest, if all flows rise together."""
+        if "flow" not in self._kinds or not wastewater(case):
+            return case
+        flows = wastewater(varied(self._case, self._scenarios.settings()))
+        peak = max(float(np.max(flows)), wastewater(self._case)) / wastewater(case)
+        holders = [*(f"treatments.{name}" for name in case.treatments), "pipes"]
+        holders += [f"connections.{index}" for index, connection in enumerate(case.connections) if connection.capital]
+        laws = {holder: case.value(f"{holder}.capital") for holder in holders}
+        return varied(case, {f"{at}.capital.factor": law.factor * peak**law.exponent for at, law in laws.items()})
+
+    def as_nominal(self, design: Design) -> Design:
+        """One of its designs, with the same split fractions at the flows of the case as written."""
+        return _moved(self._base, design, self._scenarios.nominal().settings_at(0)) if self.water_varies else design
+
+    def from_nominal(self, design: Design) -> Design:
+        return _moved(self._case, design, self._mean) if self.water_varies else design
+
+    def require(self, breaches: Iterable[Breach], found: Audit | None = None) -> bool:
+        """Rule out a design by its breaches. Bounds are tightened only given its audit. Returns whether any was new."""
+        cuts, tightened = dict(self.cuts), dict(self.tightened)
+        for breach in breaches:
+            scenario, requirement = breach[:2]
+            at, kind, subject = requirement
+            node = self._case.processes.get(at) or self._case.sinks.get(at)
+            is_bound = kind == "cap" or (subject == WATER and (node is None or node.flow is None))
+            if not is_bound and Cut(scenario, subject, True) not in cuts:
+                self.cuts |= dict.fromkeys(Cut(scenario, subject, side) for side in (True, False))
+            elif found is not None and (is_bound or _limit_path(self._case, requirement)):
+                self._is_approximate |= not (subject == WATER and self._is_proportional)
+                self.tightened[scenario, requirement] = self._tighter(breach, found)
+        return (cuts, tightened) != (self.cuts, self.tightened)
+
+    def _tighter(self, breach: Breach, found: Audit) -> float:
+        """What the surrogate must keep to so that the scenario, in the same proportion, keeps to its limit."""
+        scenario, requirement, limit, value = breach
+        at, kind, subject = requirement
+        if kind == "cap":
+            return float(found.totals[subject][0]) - (value - limit) - _MARGIN * abs(limit)
+        if subject != WATER:
+            return self.tightened.get((scenario, requirement), limit) * limit / value * (1 - _MARGIN)
+        margin = 0.0 if self._is_proportional else _MARGIN if kind == "min_flow" else -_MARGIN
+        flows = {**found.design.entering(), **{str(pipe): flow for pipe, flow in found.design.flows.items()}}
+        return flows.get(at, found.design.leaving()[at, "primary"]) * limit / max(value, 1e-9 * limit) * (1 + margin)
+
+    def release(self, scenarios: Iterable[Scenario]) -> None:
+        """Require nothing more of some scenarios."""
+        gone = set(scenarios)
+        self.cuts = {cut: None for cut in self.cuts if cut.scenario not in gone}
+        self.tightened = {key: value for key, value in self.tightened.items() if key[0] not in gone}
+
+
+def _kind(keys: tuple[str, ...]) -> str:
+    path = ".".join(keys if keys[0] in ("pipes", "network") else (keys[0], *keys[2:]))
+    return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, path)), "other")
+
+
+def _limit_path(case: Case, requirement: Requirement) -> str | None:
+    at, kind, subject = requirement
+    sections = [section for section, key in _LIMITS if key == kind and at in getattr(case, section)]
+    return f"{sections[0]}.{at}.{kind}.{subject}" if sections else None
+
+
+def limits_on(case: Case, cut: Cut) -> dict[Requirement, float]:
+    """The limits that a cut stands for in its scenario's case."""
+    return {
+        Requirement(name, key, cut.subject): getattr(node, key)[cut.subject]
+        for section, key in _LIMITS
+        for name, node in getattr(case, section).items()
+        if (section == "sinks") == cut.at_sinks and cut.subject in getattr(node, key) and getattr(node, "offered", True)
+    }
+
+
+def _without_limits(case: Case) -> Case:
+    return varied(case, {f"{section}.{name}.{key}": {} for section, key in _LIMITS for name in getattr(case, section)})
+
+
+def _with_bound(case: Case, requirement: Requirement, value: float) -> Case:
+    """The case with a cap or a bound on a flow, unless it has a stricter one."""
+    at, kind, subject = requirement
+    strictest = max if kind == "min_flow" else min
+    if kind == "cap":
+        return varied(case, {f"caps.{subject}": min(value, case.caps.get(subject, value))})
+    if subject != WATER:
+        return case
+    for section in ("sources", "processes", "treatments", "sinks"):
+        if at in getattr(case, section):
+            stated = case.value(f"{section}.{at}.{kind}")
+            return varied(case, {f"{section}.{at}.{kind}": value if stated is None else strictest(stated, value)})
+    pipe, terms = next(item for item in Superstructure(case).terms.items() if str(item[0]) == at)
+    stated = getattr(terms, kind)
+    origin = glob.escape(pipe.origin) + (f".{pipe.outlet}" if pipe.origin in case.treatments else "")
+    bound = {kind: value if stated is None else strictest(stated, value)}
+    connection = Connection.model_validate({"from": origin, "to": glob.escape(pipe.to), **bound})
+    return case.model_copy(update={"connections": (*case.connections, connection)})
+
+
+def _moved(case: Case, design: Design, settings: dict[str, float]) -> Design:
+    streams = audit(Superstructure(case), design, {path: np.array([v]) for path, v in settings.items()}).streams
+    flows: dict[Pipe, float] = {pipe: float(streams.in_pipe(pipe)[0, 0]) for pipe in design.flows}
+    return Design({pipe: flow for pipe, flow in flows.items() if flow > 0})

@@ -1,0 +1,237 @@
+"""A study's JSON as sentences and tables, which the terminal and the report both show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from clearwell.toolkit import figure
+
+Document = dict[str, Any]
+_SHOWN = 8  # rows, where a table could run to hundreds
+_PLACES = {"limit": "", "max_inlet": " inlet", "max_outlet": " outlet"}
+_COSTS = {
+    "cost": "total cost, $/yr",
+    "capital": "capital, $",
+    "running": "running cost, $/yr",
+    "utilities": "  of which utilities",
+    "disposal": "  of which disposal",
+}
+_FIXED = (
+    "In every scenario the units, their sizes, the split fractions and the draws on supplies stay as designed; "
+    "doses follow the load."
+)
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+Block = str | Table
+
+
+def per_cent(share: float) -> str:
+    return f"{figure(100 * share, 3 if share >= 0.1 else 2) if not 0.999 < share < 1 else '99.9'} %"
+
+
+def _span(ends: Sequence[float]) -> str:
+    return f"{per_cent(ends[0]).removesuffix(' %')} to {per_cent(ends[1])}"
+
+
+def place(row: Document) -> str:
+    """Where a limit holds and what it limits."""
+    kind = row["kind"]
+    if kind in _PLACES:
+        return f"{row['subject']} at {row['at']}{_PLACES[kind]}"
+    what = {"min_flow": "least flow", "max_flow": "greatest flow", "flow": "fixed flow"}.get(kind)
+    return f"{what} of {row['at']}" if what else f"{kind} of {row['subject']} at {row['at']}"
+
+
+def chance(figures: Document, which: str = "") -> str:
+    share, count = figures["any_violation"], figures["samples"]
+    return (
+        f"breaks a limit in {round(share * count):,} of {count:,} {which}scenarios: {per_cent(share)} "
+        f"(95 % confidence: {_span(figures['any_violation_interval'])})"
+    )
+
+
+def risk(document: Document) -> Iterator[Block]:
+    if document["any_violation"] is None:
+        return
+    limits = [row for row in document["limits"] if row["probability"] or (row["kind"] == "limit" and row["max"])]
+    yield _risk_table("Risk of breaking each limit", sorted(limits, key=lambda row: -row["probability"]))
+    rows = [
+        (row["at"], row["greatest_flow"], per_cent(row["probability"]), _span(row["interval"]))
+        for row in document["overloads"]
+    ]
+    title = "Flow above what is built for (not counted as a broken limit)"
+    yield Table(title, ["unit or pipe", "greatest t/h", "probability", "95 % confidence"], rows)
+    cost = document["cost"]
+    points = [round(cost[key]) for key in ("mean", "min", "p5", "median", "p95", "max")]
+    yield Table("Cost in $/yr", ["expected", "least", "5 %", "median", "95 %", "greatest"], [points])
+    worst = document["worst_scenario"]
+    broken = "; ".join(
+        f"{place(row)} is {figure(row['value'])} {row['unit']} against {figure(row['limit'])}"
+        for row in worst["violations"][:3]
+    )
+    title = f"The worst scenario is number {worst['scenario']}: {broken or 'it meets every limit'}"
+    yield _inputs_table(title, document, worst["inputs"])
+    yield _FIXED
+
+
+def _risk_table(title: str, limits: Sequence[Document]) -> Table:
+    rows = [
+        (
+            place(row),
+            *(row[key] for key in ("limit", "unit")),
+            per_cent(row["probability"]),
+            _span(row["interval"]),
+            *(row[key] for key in ("median", "p95", "max")),
+        )
+        for row in limits
+    ]
+    return Table(title, ["", "limit", "unit", "probability", "95 % confidence", "median", "95 %", "greatest"], rows)
+
+
+def _inputs_table(title: str, document: Document, values: dict[str, float]) -> Table:
+    """The inputs that lie furthest from the case as written."""
+    rows = [(g["path"], values[g["path"]], g["nominal"], g["unit"]) for g in document["inputs"]]
+    rows.sort(key=lambda row: -abs(row[1] - row[2]) / (abs(row[2]) or abs(row[1]) or 1.0))
+    rest = [(f"and {len(rows) - 2 * _SHOWN} more", None, None, None)] if len(rows) > 2 * _SHOWN else []
+    return Table(title, ["input", "there", "as written", "unit"], [*rows[: 2 * _SHOWN], *rest])
+
+
+def robust(document: Document) -> Iterator[Block]:
+    if "robust" not in document:
+        return
+    yield _risk_table("Risk of the nominal design", document["nominal"]["violations"])
+    if comparison := document.get("comparison"):
+        rows: list[Sequence[object]] = []
+        for key, name in _COSTS.items():
+            written, before, after = (comparison[column][key] for column in ("as_written", "nominal", "robust"))
+            change = f"{100 * (after - before) / abs(before):+.1f} %" if round(before) else ""
+            if any(map(round, (written, before, after))):
+                rows.append((name, round(written), round(before), round(after), change))
+        headings = ["", "nominal, as written", "nominal, expected", "robust, expected", "change"]
+        yield Table("Nominal against robust", headings, rows)
+    if document["fresh"]:
+        yield _risk_table("Risk of the robust design in fresh scenarios", document["fresh"]["violations"])
+    shown = {str(row["scenario"]): row for obstacle in document["robust"]["obstacles"] for row in obstacle}
+    for row in list(shown.values())[:2]:
+        yield _inputs_table(_scenario(row).capitalize(), document, row["inputs"])
+
+
+def _scenario(row: Document) -> str:
+    names = {"nominal": "the case as written", "corner": "a corner of the ranges"}
+    return names.get(row["scenario"], f"scenario {row['scenario']}")
+
+
+def _obstacle(rows: Sequence[Document]) -> str:
+    parts = []
+    for row in rows[:_SHOWN]:
+        limit = (
+            "" if row["limit"] is None else f" ({figure(row['limit'])} {'t/h' if row['kind'] == 'flow' else 'mg/L'})"
+        )
+        parts.append(f"the limit on {place(row)}{limit} in {_scenario(row)}")
+    rest = f" and {len(rows) - _SHOWN} more" if len(rows) > _SHOWN else ""
+    return f"No design for this case meets {' together with '.join(parts)}{rest}."
+
+
+def verdict(document: Document) -> Iterator[str]:
+    """The few sentences to read first."""
+    found = document.get("robust")
+    if found is None:
+        if document["any_violation"] is not None:
+            yield f"This design {chance(document)}. Its expected cost is {figure(document['expected_cost'])} $/yr."
+        return
+    yield f"The nominal design {chance(document['nominal'])}."
+    share = "every scenario" if found["reliability"] == 1 else f"{per_cent(found['reliability'])} of the scenarios"
+    goal = "over the whole ranges" if found["worst_case"] else f"in {share}"
+    if found["objective"] is None:
+        if found["status"] == "infeasible":
+            yield f"No design holds {goal}; that is proved."
+        else:
+            yield f"No design that holds {goal} was found, and it is not proved that none exists."
+        yield from map(_obstacle, found["obstacles"][:_SHOWN])
+        yield "Narrow the ranges, offer more technologies with --add, or ask for a lower --reliability."
+        return
+    comparison = document["comparison"]
+    changes = [
+        f"{verb} {', '.join(comparison[key])}"
+        for verb, key in (("adds", "added"), ("drops", "removed"))
+        if comparison[key]
+    ]
+    more = comparison["robust"]["cost"] - comparison["nominal"]["cost"]
+    difference = f"{figure(round(abs(more)))} $/yr {'less' if more < 0 else 'more'} than the nominal design's"
+    yield f"The robust design holds {goal}. It {' and '.join(changes) or 'has the same treatments'}."
+    yield f"Its expected cost is {figure(document['expected_cost'])} $/yr, {difference}."
+    yield _proof(found)
+    if found["worst_case"] and not found["guaranteed"]:
+        yield "It holds at the worst corners only: with a fixed outlet in it, a point inside the ranges may be worse."
+    if (fresh := document["fresh"]) is None:
+        yield "Measured rows leave no fresh scenarios to check it on, so it may fail in the next that you measure."
+        return
+    yield f"It {chance(fresh, 'fresh ')}."
+    for row in sorted(fresh["overloads"], key=lambda row: -row["probability"])[:1]:
+        yield f"In {per_cent(row['probability'])} of them the flow through {row['at']} is above its size."
+    if fresh["any_violation_interval"][0] > 1 - found["reliability"]:
+        yield "That is more than was asked for. More --samples bring it down."
+
+
+def _proof(found: Document) -> str:
+    if found["status"] == "optimal":
+        return "Proved: no design that holds there has a lower expected objective, within the gap asked for."
+    if found["bound"] is None or not found["objective"]:
+        return "It is the best that was found; nothing is proved about how far it is from the best."
+    gap = per_cent((found["objective"] - found["bound"]) / abs(found["objective"]))
+    return f"Not proved optimal: no design that holds there is below {figure(found['bound'])}, which is {gap} less."
+
+
+def reoptimised(document: Document) -> Iterator[Block]:
+    if (found := document.get("reoptimised")) is None:
+        return
+    rows = [(name, per_cent(share)) for name, share in found["chosen"].items()]
+    yield Table("How often each treatment is chosen, with a design for each scenario", ["treatment", "share"], rows)
+    rows = [(", ".join(row["selected"]) or "none", per_cent(row["share"])) for row in found["designs"][:_SHOWN]]
+    yield Table("The most frequent designs", ["treatments", "share"], rows)
+    causes = {"infeasible": "no design exists", "unknown": "none was found in time"}
+    lost: dict[str, list[str]] = {}
+    for solve in (solve for solve in found["scenarios"] if solve["objective"] is None):
+        lost.setdefault(causes.get(solve["status"]) or solve["error"], []).append(str(solve["scenario"]))
+    numbers = {why: ", ".join(all_[: 2 * _SHOWN]) + ", …" * (len(all_) > 2 * _SHOWN) for why, all_ in lost.items()}
+    listed = [(why, len(lost[why]), numbers[why]) for why in list(lost)[:_SHOWN]]
+    yield Table("Scenarios without a design", ["why", "count", "scenarios"], listed)
+    counts = ", ".join(f"{count:,} {status}" for status, count in found["counts"].items() if count)
+    mean = f" Their mean objective is {figure(found['objective']['mean'], 6)}." if found["objective"] else ""
+    yield f"Solved one by one, the scenarios are: {counts}.{mean}"
+    if found["value_of_information"] is None:
+        yield "Without a robust design to compare with, perfect information has no finite value."
+    else:
+        value = figure(found["value_of_information"])
+        yield f"Knowing the scenario before building would lower the robust design's objective by {value} on average."
+
+
+def sensitivity(document: Document) -> Iterator[Block]:
+    analyses = document.get("sensitivity", [])
+    for found in analyses:
+        rows = leading(found)
+        if not rows:
+            yield f"{found['of']} does not depend on the uncertain inputs."
+        elif found["method"] == "sobol":
+            cells = [(r["input"], *(round(r[k], 3) + 0.0 for k in ("first", "total", "total_margin"))) for r in rows]
+            headings = ["input", "alone", "with interactions", "± (95 %)"]
+            yield Table(f"Share of the variance of {found['of']} (Sobol, {found['runs']:,} runs)", headings, cells)
+        else:
+            cells = [(row["input"], row["mu_star"], row["mu_star_margin"], row["sigma"]) for row in rows]
+            headings = ["input", "mean size of effect", "± (95 %)", "deviation"]
+            yield Table(f"Effect of a whole range on {found['of']} (Morris, {found['runs']:,} runs)", headings, cells)
+    if analyses and (unsound := analyses[0]["unsound_runs"]):
+        yield f"In {unsound:,} of the runs a reaction ran short or a loop filled up; they count in the indices."
+
+
+def leading(analysis: Document) -> list[Document]:
+    """The inputs that are worth showing."""
+    key = "total" if analysis["method"] == "sobol" else "mu_star"
+    return [row for row in analysis["inputs"][:_SHOWN] if row[key] > 1e-3 * analysis["inputs"][0][key]]
