@@ -31,10 +31,15 @@ def _quality(basis: Basis, stream: Array) -> Row:
     }
 
 
-def streams(audit: Audit) -> Iterator[Row]:
-    """Each pipe from upstream to downstream, with its flow in t/h and its quality in mg/L."""
+def pipes(audit: Audit) -> list[Pipe]:
+    """The design's pipes from upstream to downstream."""
     order = {name: position for position, name in enumerate(audit.streams.inlets)}
-    for pipe in sorted(audit.design.flows, key=lambda pipe: (order[pipe.origin], pipe.outlet, order[pipe.to])):
+    return sorted(audit.design.flows, key=lambda pipe: (order[pipe.origin], pipe.outlet, order[pipe.to]))
+
+
+def streams(audit: Audit) -> Iterator[Row]:
+    """Each pipe with its flow in t/h and its quality in mg/L."""
+    for pipe in pipes(audit):
         ends = {"from": pipe.origin, "outlet": pipe.outlet, "to": pipe.to}
         yield {**ends, "flow": audit.design.flows[pipe], **_quality(audit.streams.basis, audit.streams.in_pipe(pipe))}
 

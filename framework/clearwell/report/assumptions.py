@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from clearwell import records
 from clearwell.case.figures import Figure
 from clearwell.library import Library
+from clearwell.report.markup import joined, tag
 from clearwell.report.page import bullets, table
 from clearwell.report.wording import figure, listing, objective_text
 from clearwell.result import Result
@@ -30,9 +31,9 @@ def assumptions(result: Result, library: Library) -> Iterator[str]:
     sourced: dict[str, list[str]] = defaultdict(list)
     for holder, path, origin in listed:
         if origin.assumption:
-            assumed[origin.assumption][_figure_name(result, holder, path)].append(holder)
+            assumed[holder][origin.assumption].append(_figure_name(result, holder, path))
         elif origin.source:
-            sourced[origin.source].append(holder)
+            sourced[library.catalogue.sources.get(origin.source, origin.source)].append(holder)
     if listed:
         count = sum(bool(origin.assumption) for _, _, origin in listed)
         yield (
@@ -41,12 +42,11 @@ def assumptions(result: Result, library: Library) -> Iterator[str]:
             "each figure with its value."
         )
     rows = []
-    for reason, uses in assumed.items():
-        holders = dict.fromkeys(holder for names in uses.values() for holder in names)
-        rows.append((", ".join(holders), ", ".join(uses), reason))
-    yield table(["of", "figures", "assumption"], rows, "Assumed figures")
-    credits = library.catalogue.sources if sourced else {}
-    cited = [(credits.get(source, source), ", ".join(dict.fromkeys(holders))) for source, holders in sourced.items()]
+    for holder, reasons in assumed.items():
+        said = [(tag("b", ", ".join(dict.fromkeys(names))), f": {why.rstrip('.')}. ") for why, names in reasons.items()]
+        rows.append((holder, joined(said)))
+    yield table(["of", "what is assumed"], rows, "Assumed figures")
+    cited = [(source, ", ".join(dict.fromkeys(holders))) for source, holders in sourced.items()]
     yield table(["source", "for"], cited, "Sources")
 
 
@@ -54,12 +54,10 @@ def _figure_name(result: Result, holder: str, path: str) -> str:
     """Such as "lime dose" for "doses.2.amount"."""
     step, _, rest = path.partition(".")
     index, unit = rest.partition(".")[0], result.case.treatments.get(holder)
-    if unit and step in ("doses", "reactions") and index.isdecimal() and int(index) < len(getattr(unit, step)):
-        return (
-            f"{unit.doses[int(index)].utility} dose"
-            if step == "doses"
-            else f"{unit.reactions[int(index)].key} reaction"
-        )
+    entries = getattr(unit, step, ()) if step in ("doses", "dissociations", "reactions") else ()
+    if index.isdecimal() and int(index) < len(entries):
+        entry = entries[int(index)]
+        return f"{entry.utility if step == 'doses' else entry.key} {step.removesuffix('s')}"
     return f"{step.replace('_', ' ')} {rest}".strip()
 
 

@@ -9,7 +9,7 @@ from clearwell import records
 from clearwell.case.checks import TOTALS
 from clearwell.report.drawing.flowsheet import flowsheet
 from clearwell.report.markup import Html
-from clearwell.report.page import Section, bullets, page, table
+from clearwell.report.page import Section, bullets, drawing_section, page, table
 from clearwell.report.wording import figure, verdict
 from clearwell.result import Result
 
@@ -88,6 +88,6 @@ def _written(value: Any) -> str:
 
 def comparison_page(a: Result, b: Result, names: Sequence[str]) -> Html:
     tables = [table(headings, rows, title) for title, headings, rows in listings(a, b)]
-    sheets = [Section(f"Flowsheet {letter}", [flowsheet(r)], wide=True) for letter, r in zip("AB", (a, b), strict=True)]
+    sheets = [drawing_section(f"Flowsheet {letter}", flowsheet(r)) for letter, r in zip("AB", (a, b), strict=True)]
     summary = Section("Side by side", [bullets(verdicts((a, b), names)), *tables])
     return page(f"{names[0]} against {names[1]}", [summary, *sheets])

@@ -12,7 +12,7 @@ from clearwell.report.assumptions import assumptions
 from clearwell.report.drawing.flowsheet import flowsheet, superstructure
 from clearwell.report.drawing.sankey import sankey
 from clearwell.report.markup import Html, tag
-from clearwell.report.page import Section, bullets, page, table, tiles
+from clearwell.report.page import Section, bullets, drawing_section, grid, page, table, tiles
 from clearwell.report.profiles import profiles
 from clearwell.report.wording import figure, listing, objective_text, sentence, verdict, violation_text
 from clearwell.result import Result
@@ -23,19 +23,19 @@ _HEADLINES = ("cost", "capital", "freshwater", "discharge", "electricity")
 def report(result: Result, sections: Iterable[Section], library: Library) -> Html:
     """The given sections and the plugins' come after the design itself, and before the tables for reference."""
     added = [*sections, *library.report_sections(result)]
-    offer = Section("Superstructure", [superstructure(result)], wide=True)
+    offer = drawing_section("Superstructure", superstructure(result))
     parts = [Section("Summary", list(_summary(result)))]
     if result.audit is None:
         parts += [*added, offer]
     else:
-        note = tag("p", "Rest the pointer on a pipe or a unit for its composition or costs.", class_="hint")
+        note = "Rest the pointer on a pipe for its composition, or on a unit for its costs."
         parts += [
-            Section("Flowsheet", [note, flowsheet(result)], wide=True),
+            drawing_section("Flowsheet", flowsheet(result), note),
             Section("Limits", [listings.limits(result), *profiles(result)]),
             Section("Costs and utilities", [*listings.costs(result), listings.utilities(result)]),
             Section("Runners-up", list(listings.runners_up(result))),
             *added,
-            Section("Where the water goes", [sankey(result)], wide=True),
+            drawing_section("Where the water goes", sankey(result)),
             offer,
             Section("Streams", [*listings.streams(result), listings.wastes(result)], wide=True),
         ]
@@ -76,6 +76,5 @@ def _summary(result: Result) -> Iterator[str]:
     if case.candidates == "library":
         yield "The treatments to choose from were offered by the library; the superstructure shows them all."
     yield bullets(f"Note: {warning}" for warning in result.warnings)
-    yield listings.units(result)
     rows = [(key.replace("_", " "), value, TOTALS[key]) for key, value in totals.items() if value]
-    yield table(["total", "value", "unit"], rows, "Totals")
+    yield grid([listings.units(result), table(["total", "value", "unit"], rows, "Totals")])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -21,6 +22,13 @@ class Section:
     title: str
     blocks: Sequence[str]
     wide: bool = False
+
+
+def drawing_section(title: str, drawing: Html, hint: str = "") -> Section:
+    """A section that prints on a sheet turned the way that suits the drawing."""
+    size = re.search(r'viewBox="0 0 (\d+) (\d+)"', drawing)
+    blocks = [tag("p", hint, class_="hint") if hint else "", drawing] if drawing else []
+    return Section(title, blocks, wide=size is not None and int(size[1]) > int(size[2]))
 
 
 def checked_sections(offered: Iterable[object]) -> list[Section]:

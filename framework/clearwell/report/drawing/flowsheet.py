@@ -100,7 +100,11 @@ def pipe_kind(case: Case, pipe: Pipe) -> str:
     if _kind(case, pipe.origin) == "supply":
         return "freshwater"
     return (
-        "secondary outlet" if pipe.outlet == "secondary" else "to reuse" if _kind(case, pipe.to) == "reuse" else "water"
+        "secondary outlet"
+        if pipe.outlet == "secondary"
+        else "to reuse or demand"
+        if _kind(case, pipe.to) == "reuse"
+        else "water"
     )
 
 

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from clearwell.report.drawing.placing import Box
 from clearwell.report.drawing.symbols import pictogram
 from clearwell.report.markup import FAINT, INK, Html, hover, label, line, tag, text_width, wrapped
 
@@ -42,7 +41,7 @@ class Node:
     @property
     def width(self) -> float:
         longest = max((text_width(word, _SMALL) for word in self.title.split()), default=0.0)
-        title = max(longest, min(text_width(self.title, _SMALL) / 2.3, 84.0))
+        title = max(longest, min(text_width(self.title, _SMALL) / 1.7, 76.0))
         inside = max(text_width(self.name, _NAME, bold=True), title, text_width(self.flow, _SMALL), 36)
         outside = max(text_width(self.removed, _SMALL), min(text_width(self.added, _SMALL), 72.0))
         return math.ceil(min(max(inside + self._padding, outside), _WIDEST))
@@ -55,18 +54,23 @@ class Node:
     def _content_height(self, width: float) -> float:
         return sum(size + 2.5 for _, size in self._lines(width)) + 27 * (self.kind == "treatment")
 
-    def box(self, column: int, width: float) -> Box:
-        above = 18 + 9 * len(wrapped(self.added, width, _SMALL, 2)) if self.added else 0
-        height = ROW * math.ceil((self._content_height(width) + 7) / ROW)
-        return Box(column, height, above + 9 * (above > 27), 27 * bool(self.removed))
+    def height(self, width: float) -> float:
+        return ROW * math.ceil((self._content_height(width) + 7) / ROW)
+
+    def margins(self, width: float) -> tuple[float, float]:
+        """The room that the side streams need above and below."""
+        return (0, 27, 45, 54)[len(self._additions(width))], 27 * bool(self.removed)
+
+    def _additions(self, width: float) -> list[str]:
+        return wrapped(self.added, width + 16, _SMALL)
 
     def drawn(self, left: float, top: float, width: float, height: float) -> Html:
         is_faint = self.kind == "unbuilt"
         style = {"fill": FILLS[self.kind], "stroke": "#a9b3bd" if is_faint else INK, "stroke_width": 1.3}
         middle, y = left + width / 2, top + (height - self._content_height(width)) / 2
         if self._is_flag:
-            # A source's pipes leave at any height, so only one with a single pipe's height comes to a point.
-            rise = min(height / 2, ROW) if self.kind in ("source", "supply") and height > 3 * ROW else height / 2
+            # Pipes leave a source anywhere along its edge, so that edge is blunt.
+            rise = ROW if self.kind in ("source", "supply") else height / 2
             outline = (
                 f"M{left:g} {top:g}h{width - _TIP:g}l{_TIP} {rise:g}v{height - 2 * rise:g}l-{_TIP} {rise:g}H{left:g}Z"
             )
@@ -87,7 +91,7 @@ class Node:
         return hover(self.note, parts, self._side_streams(middle, top, top + height, width), class_="node")
 
     def _side_streams(self, x: float, top: float, bottom: float, width: float) -> Iterator[Html]:
-        for index, text in enumerate(reversed(wrapped(self.added, width, _SMALL, 2))):
+        for index, text in enumerate(reversed(self._additions(width))):
             yield label(x, top - 18 - 12 * index, text, _SMALL, "middle", fill=FAINT)
         for start in [top - 14] * bool(self.added) + [bottom] * bool(self.removed):
             yield line(x, start, x, start + 9, FAINT)

@@ -6,13 +6,14 @@ straight. The gap with number n lies to the right of column n.
 
 from __future__ import annotations
 
+import functools
 import random
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import NamedTuple
 
-_EFFORT = 250_000  # pairs of links to compare in one pass over all starting orders
+_EFFORT = 600_000  # comparisons of two links, after which no other starting order is tried
 _MOST_STARTS = 16
 
 
@@ -39,7 +40,7 @@ class Blocks:
         self.spans = [range(column, column + 1) for column in column_of]
         self.lanes: dict[int, int] = {}  # the block of each edge that has one
         self.links: list[Link] = []
-        passing = []
+        self._passing: list[Link] = []  # where a lane runs straight through a gap
         for edge, (origin, to) in enumerate(edges):
             first, last = column_of[origin], column_of[to]
             if last == first + 1:
@@ -50,50 +51,26 @@ class Blocks:
             self.spans.append(range(first + 1, last) if forward else range(last, first + 1))
             self.links.append(Link(edge, first, End(origin, False), End(lane, forward)))
             self.links.append(Link(edge, last - 1, End(lane, not forward), End(to, True)))
-            passing += [Link(edge, gap, End(lane, False), End(lane, True)) for gap in self.spans[lane][:-1]]
-        self._pairs = [pair for pair in combinations([*self.links, *passing], 2) if _may_cross(*pair)]
-        self._touching: dict[tuple[int, int], list[tuple[Link, Link]]] = defaultdict(list)
-        for one, other in self._pairs:
-            sides = {(a.block, b.block) for a in one[2:] for b in other[2:] if a.on_right == b.on_right}
-            for key in sides | {(b, a) for a, b in sides}:
-                self._touching[key].append((one, other))
+            self._passing += [Link(edge, gap, End(lane, False), End(lane, True)) for gap in self.spans[lane][:-1]]
 
+    @functools.cached_property
     def best_orders(self) -> list[list[int]]:
         """Orders with the fewest crossings that were found, each as the position of every block."""
-        shuffler, found = random.Random(0), []
-        order = list(range(len(self.spans)))
-        for _ in range(max(1, min(_MOST_STARTS, _EFFORT // (1 + 16 * len(self._pairs))))):
-            found.append(self._sifted(list(order)))
+        pairs = [pair for pair in combinations([*self.links, *self._passing], 2) if _may_cross(*pair)]
+        sifter = _Sifter([(*map(_slot, (one.start, one.end, other.start, other.end)),) for one, other in pairs])
+        joined = {end.block for link in self.links for end in (link.start, link.end)}
+        idle = [block for block in range(len(self.spans)) if block not in joined]  # these go to the bottom
+        shuffler, order, found = random.Random(0), sorted(joined), list[tuple[int, list[int]]]()
+        while not found or (len(found) < _MOST_STARTS and sifter.effort < _EFFORT):
+            found.append(sifter.sifted(list(order), idle))
             shuffler.shuffle(order)
         fewest = min(crossings for crossings, _ in found)
         return [positions for crossings, positions in found if crossings == fewest]
 
-    def _sifted(self, order: list[int]) -> tuple[int, list[int]]:
-        positions: list[float] = [order.index(block) for block in range(len(order))]
-        crossings, before = _crossings(self._pairs, positions), None
-        while crossings and crossings != before:
-            before = crossings
-            for block in range(len(order)):
-                at = order.index(block)
-                order.remove(block)
-                costs = [0]
-                for other in order:
-                    costs.append(costs[-1] + self._passing_cost(block, other, positions))
-                best = min(range(len(costs)), key=lambda place: (costs[place], -abs(place - at)))
-                crossings += costs[best] - costs[at]
-                order.insert(best, block)
-                for place, placed in enumerate(order):
-                    positions[placed] = place
-        return crossings, [int(position) for position in positions]
 
-    def _passing_cost(self, block: int, other: int, positions: list[float]) -> int:
-        """How many more crossings there are with a block just below another than just above it."""
-        if not (pairs := self._touching.get((block, other))):
-            return 0
-        positions[block] = positions[other] - 0.5
-        above = _crossings(pairs, positions)
-        positions[block] += 1
-        return _crossings(pairs, positions) - above
+@functools.lru_cache(maxsize=4)  # a report draws one network several times
+def blocks_of(column_of: tuple[int, ...], edges: tuple[tuple[int, int], ...]) -> Blocks:
+    return Blocks(column_of, edges)
 
 
 def _may_cross(one: Link, other: Link) -> bool:
@@ -101,15 +78,64 @@ def _may_cross(one: Link, other: Link) -> bool:
     return one.gap == other.gap and one.edge != other.edge and not set(one[2:]) & set(other[2:])
 
 
-def round_gap(end: End, positions: Sequence[float]) -> float:
-    """A place on the way down the left side of a gap and up its right side."""
-    return 2 * len(positions) + 2 - positions[end.block] if end.on_right else positions[end.block]
+def round_gap(position: float, on_right: bool, count: int) -> float:
+    """A place on the way down the left side of a gap and up its right side, among `count` blocks."""
+    return 2 * count + 2 - position if on_right else position
 
 
-def _crossings(pairs: Sequence[tuple[Link, Link]], positions: Sequence[float]) -> int:
-    count = 0
-    for one, other in pairs:
-        a, b = round_gap(one.start, positions), round_gap(one.end, positions)
-        c, d = round_gap(other.start, positions), round_gap(other.end, positions)
-        count += (a - c) * (b - c) * (a - d) * (b - d) < 0
-    return count
+def _slot(end: End) -> int:
+    return 2 * end.block + end.on_right
+
+
+class _Sifter:
+    """Two links cross if their ends alternate on the way round their gap."""
+
+    def __init__(self, pairs: Sequence[tuple[int, ...]]) -> None:
+        self.effort = 0
+        self._pairs = pairs
+        self._places: list[float] = []
+        self._touching: dict[tuple[int, int], list[tuple[int, ...]]] = defaultdict(list)
+        for pair in pairs:
+            sides = {(a // 2, b // 2) for a in pair[:2] for b in pair[2:] if a % 2 == b % 2}
+            for key in sides | {(b, a) for a, b in sides}:
+                self._touching[key].append(pair)
+
+    def sifted(self, order: list[int], idle: list[int]) -> tuple[int, list[int]]:
+        """Move each block in turn to its best place, until a whole pass gains nothing."""
+        self._places = [0.0] * 2 * (len(order) + len(idle))
+        self._stack(order)
+        crossings, before = self._crossings(self._pairs), None
+        while crossings and crossings != before and self.effort < 2 * _EFFORT:
+            before = crossings
+            for block in sorted(order):
+                at = order.index(block)
+                order.remove(block)
+                costs = [0, *accumulate(self._passing_cost(block, other) for other in order)]
+                best = min((cost, -abs(place - at), place) for place, cost in enumerate(costs))[2]
+                crossings += costs[best] - costs[at]
+                order.insert(best, block)
+                self._stack(order)
+        order += idle
+        return crossings, [order.index(block) for block in range(len(order))]
+
+    def _stack(self, order: Sequence[int]) -> None:
+        for position, block in enumerate(order):
+            self._put(block, position)
+
+    def _put(self, block: int, position: float) -> None:
+        self._places[2 * block] = position
+        self._places[2 * block + 1] = round_gap(position, True, len(self._places) // 2)
+
+    def _passing_cost(self, block: int, other: int) -> int:
+        """How many more crossings there are with a block just below another than just above it."""
+        if not (pairs := self._touching.get((block, other))):
+            return 0
+        self._put(block, self._places[2 * other] - 0.5)
+        above = self._crossings(pairs)
+        self._put(block, self._places[2 * other] + 0.5)
+        return self._crossings(pairs) - above
+
+    def _crossings(self, pairs: Sequence[tuple[int, ...]]) -> int:
+        self.effort += len(pairs) + 3
+        at = self._places
+        return sum(((at[a] < at[c]) != (at[b] < at[c])) != ((at[a] < at[d]) != (at[b] < at[d])) for a, b, c, d in pairs)

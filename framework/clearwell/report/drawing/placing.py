@@ -10,7 +10,7 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
-from clearwell.report.drawing.ordering import Blocks, End, Link, round_gap
+from clearwell.report.drawing.ordering import Blocks, End, Link, blocks_of, round_gap
 
 _ORDERS_TRIED = 6
 
@@ -50,12 +50,10 @@ class Placement:
         return self.levels[link.edge, link.start], self.levels[link.edge, link.end]
 
 
-def place(boxes: Sequence[Box], edges: Sequence[Edge], spacing: float, stretch: float) -> Placement:
-    """Blocks stand at least `spacing` apart, and a box may grow by `stretch` to straighten its pipes."""
-    blocks = Blocks([box.column for box in boxes], [(edge.origin, edge.to) for edge in edges])
-    placements = (
-        _placed(blocks, order, boxes, edges, spacing, stretch) for order in blocks.best_orders()[:_ORDERS_TRIED]
-    )
+def place(boxes: Sequence[Box], edges: Sequence[Edge], spacing: float) -> Placement:
+    """Each box keeps `spacing` clear above and below."""
+    blocks = blocks_of(tuple(box.column for box in boxes), tuple((edge.origin, edge.to) for edge in edges))
+    placements = (_placed(blocks, order, boxes, edges, spacing) for order in blocks.best_orders[:_ORDERS_TRIED])
     return min(placements, key=lambda placement: placement.cost)
 
 
@@ -76,13 +74,12 @@ class _Programme:
 
 
 def _placed(
-    blocks: Blocks, order: Sequence[int], boxes: Sequence[Box], edges: Sequence[Edge], spacing: float, stretch: float
+    blocks: Blocks, order: Sequence[int], boxes: Sequence[Box], edges: Sequence[Edge], spacing: float
 ) -> Placement:
     programme = _Programme()
     height = programme.variable(cost=1.5)
-    # The small costs that do not cancel lift whatever is free to the top.
-    tops = [programme.variable(-1.0, box.above) for box in boxes]
-    bottoms = [programme.variable(1.01) for _ in boxes]
+    tops = [programme.variable(0.01, box.above) for box in boxes]
+    bottoms = [programme.variable() for _ in boxes]
     margins = [(box.above, box.below) for box in boxes]
     levels: dict[tuple[int, End], int] = {}
     for edge, lane in blocks.lanes.items():
@@ -94,11 +91,11 @@ def _placed(
     for node, box in enumerate(boxes):
         sides = {end: _nozzles(blocks, order, end) for end in (End(node, False), End(node, True))}
         needed = max(box.height, *(sum(edges[edge].thickness for edge in side) for side in sides.values()))
-        programme.apart(tops[node], bottoms[node], needed, needed + stretch)
+        programme.apart(tops[node], bottoms[node], needed, needed)
         for end, side in sides.items():
             previous, room = tops[node], (needed - sum(edges[edge].thickness for edge in side)) / 2
             # The only nozzle of a side stays in the middle; several may spread.
-            spare = room = min(room, spacing) if len(side) > 1 and stretch else room
+            spare = room = min(room, spacing) if len(side) > 1 else room
             for edge in side:
                 levels[edge, end] = programme.variable()
                 programme.apart(previous, levels[edge, end], room + edges[edge].thickness / 2)
@@ -107,7 +104,7 @@ def _placed(
     for column in {box.column for box in boxes}:
         stack = sorted((block for block, span in enumerate(blocks.spans) if column in span), key=order.__getitem__)
         for upper, lower in pairwise(stack):
-            gap = spacing * ((upper < len(boxes)) + (lower < len(boxes))) if stretch else spacing
+            gap = spacing * ((upper < len(boxes)) + (lower < len(boxes)))
             programme.apart(bottoms[upper], tops[lower], margins[upper][1] + gap + margins[lower][0])
         programme.apart(bottoms[stack[-1]], height, margins[stack[-1]][1])
     for link in blocks.links:
@@ -130,7 +127,9 @@ def _nozzles(blocks: Blocks, order: Sequence[int], end: End) -> list[int]:
     """The edges on one side of a node from top to bottom, such that they do not cross each other."""
 
     def turn(link: Link) -> float:
-        way = round_gap(end, order) - round_gap(link.start if end.on_right else link.end, order)
+        ends = end, link.start if end.on_right else link.end
+        here, there = (round_gap(order[block], on_right, len(order)) for block, on_right in ends)
+        way = here - there
         return (-way if end.on_right else way) % (2 * len(order) + 4)
 
     return [link.edge for link in sorted((link for link in blocks.links if end in link[2:]), key=turn)]

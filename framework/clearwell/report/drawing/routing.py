@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate, combinations, islice, pairwise
 
 from clearwell.report.drawing.ordering import End, Link
 from clearwell.report.drawing.placing import Placement
@@ -12,6 +12,9 @@ from clearwell.report.drawing.placing import Placement
 Point = tuple[float, float]
 _TRACK = 9  # between vertical runs
 _ARROW = 13  # kept free before a node
+_TUCK = 10  # a pipe begins under its node, whose edge may slant
+_HEAD = 7  # and ends under its arrowhead
+_LONG = 330
 _NEAR = 4  # horizontal runs closer than this look like one
 _BREAK = 3.5  # a vertical run is broken this far on either side of a pipe that it crosses
 
@@ -26,14 +29,25 @@ class Routes:
     def path(self, edge: int) -> str:
         """A pipe as an SVG path. As on a process flow diagram, the vertical run gives way where two pipes cross."""
         others = [run for other, corners in enumerate(self.corners) if other != edge for run in pairwise(corners)]
-        steps = ["M{:g} {:g}".format(*self.corners[edge][0])]
-        for (x, start), (to_x, end) in pairwise(self.corners[edge]):
+        (first_x, first_y), *bends, (last_x, last_y) = self.corners[edge]
+        steps = [f"M{first_x - _TUCK:g} {first_y:g}"]
+        for (x, start), (to_x, end) in pairwise([(first_x, first_y), *bends, (last_x - _HEAD, last_y)]):
             way = 1 if end > start else -1
             crossed = {ya for (xa, ya), (xb, _) in others if (xa - x) * (xb - x) < 0 and (start - ya) * (end - ya) < 0}
             for y in sorted(crossed, reverse=way < 0):
                 steps.append(f"V{y - way * _BREAK:g}M{x:g} {y + way * _BREAK:g}")
             steps.append(f"L{to_x:g} {end:g}")
         return "".join(steps)
+
+    def signposts(self, edge: int) -> Iterator[tuple[float, float, int]]:
+        """Where a long or a backward run shows its direction, clear of crossings, and whether that is to the right."""
+        runs = [run for corners in self.corners for run in pairwise(corners)]
+        for (start, y), (end, _) in pairwise(self.corners[edge]):
+            if end - start > _LONG or start - end > _LONG / 6:
+                crossings = [xa for (xa, ya), (_, yb) in runs if (ya - y) * (yb - y) < 0]
+                places = (start + share * (end - start) for share in (0.5, 0.45, 0.55, 0.4, 0.6, 0.35, 0.65))
+                for x in islice((x for x in places if all(abs(x - other) > 14 for other in crossings)), 1):
+                    yield x, y, 1 if end > start else -1
 
 
 def route(placement: Placement, widths: Sequence[float], label_room: Sequence[float]) -> Routes:

@@ -30,8 +30,8 @@ def sankey(result: Result) -> Html:
     names = [name for layer in layers for name in layer]
     column_of = [index for index, layer in enumerate(layers) for _ in layer]
     bands = [
-        (names.index(pipe.origin), names.index(pipe.to), flow, str(pipe), pipe_kind(case, pipe))
-        for pipe, flow in audit.design.flows.items()
+        (names.index(pipe.origin), names.index(pipe.to), audit.design.flows[pipe], str(pipe), pipe_kind(case, pipe))
+        for pipe in records.pipes(audit)
     ]
     losses = {row["at"]: row["flow"] for row in records.wastes(audit) if row["flow"] > 0}
     losses |= {name: process.water_loss for name, process in case.processes.items() if process.water_loss > 0}
@@ -42,7 +42,7 @@ def sankey(result: Result) -> Html:
     water = [max(sum(band[2] for band in bands if band[side] == node) for side in (0, 1)) for node in range(len(names))]
     scale = _THICKEST / max(water)
     edges = [Edge(origin, to, max(flow * scale, 1.0), 0.3 + flow / max(water)) for origin, to, flow, *_ in bands]
-    placement = place([Box(column, 2, _LABELS) for column in column_of], edges, 6, 0)
+    placement = place([Box(column, 2, _LABELS) for column in column_of], edges, 4)
     count = max(column_of) + 1
     texts = [
         (clipped(name, 110, 11, bold=True), f"{figure(flow)} t/h") for name, flow in zip(names, water, strict=True)

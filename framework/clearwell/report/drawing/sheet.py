@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from clearwell.report.drawing.nodes import ROW, Node
-from clearwell.report.drawing.placing import Edge, place
+from clearwell.report.drawing.placing import Box, Edge, place
 from clearwell.report.drawing.routing import Routes, route
 from clearwell.report.markup import (
     BLUE,
@@ -26,7 +25,13 @@ from clearwell.report.markup import (
     wrapped,
 )
 
-COLOURS = {"water": INK, "freshwater": BLUE, "to reuse": GREEN, "secondary outlet": ORANGE, "recycle": "#8e44ad"}
+COLOURS = {
+    "water": INK,
+    "freshwater": BLUE,
+    "to reuse or demand": GREEN,
+    "secondary outlet": ORANGE,
+    "recycle": "#8e44ad",
+}
 _MARGIN = 22
 _FLOW = 11.5  # font size
 _NARROWEST = 640
@@ -56,15 +61,17 @@ class Caption:
 
 def sheet(columns: Sequence[Sequence[Node]], headings: Sequence[str], runs: Sequence[Run], caption: Caption) -> Html:
     """Each column has a heading, which may be empty."""
-    widths = [
-        max(*(node.width for node in column), *(min(text_width(w, 10), 96) for w in _words(heading)))
-        for column, heading in zip(columns, headings, strict=True)
-    ]
+    widths = _widths(columns, headings)
     nodes = [(index, node) for index, column in enumerate(columns) for node in column]
     number = {node.name: position for position, (_, node) in enumerate(nodes)}
     column_of = {node.name: index for index, node in nodes}
     edges = [Edge(number[run.origin], number[run.to], ROW, 0.7 + 3 * run.share) for run in runs]
-    placement = place([node.box(index, widths[index]) for index, node in nodes], edges, ROW / 2, 2 * ROW)
+    height = max((node.height(widths[index]) for index, node in nodes if node.kind == "treatment"), default=0)
+    boxes = [
+        Box(index, height if node.kind == "treatment" else node.height(widths[index]), *node.margins(widths[index]))
+        for index, node in nodes
+    ]
+    placement = place(boxes, edges, ROW / 2)
     rooms = [
         max((text_width(run.text, _FLOW) + 9 for run in runs if run.text and column_of[run.origin] == index), default=4)
         for index in range(len(columns))
@@ -91,22 +98,24 @@ def sheet(columns: Sequence[Sequence[Node]], headings: Sequence[str], runs: Sequ
     return svg(width, bottom + _TITLE_BLOCK + 4, f"{caption.title}. {caption.subtitle}", frame, moved, kind="drawing")
 
 
-def _words(heading: str) -> list[str]:
-    return heading.split() or [""]
+def _widths(columns: Sequence[Sequence[Node]], headings: Sequence[str]) -> list[float]:
+    """Treatments are all of one size, so that none looks more important than another."""
+    usual = max((node.width for column in columns for node in column if node.kind == "treatment"), default=0.0)
+    return [
+        max(
+            *(usual if node.kind == "treatment" else node.width for node in column),
+            *(min(text_width(word, 10) - 8, 96) for word in ["", *heading.split()]),
+        )
+        for column, heading in zip(columns, headings, strict=True)
+    ]
 
 
 def _pipe(routes: Routes, edge: int, run: Run, colour: str) -> Html:
     corners = routes.corners[edge]
     (x, y), (tip, level) = corners[0], corners[-1]
-    arrows = [(tip, level, 1)]
-    # A long run shows its direction on the way too.
-    arrows += [
-        ((a + b) / 2, at, 1 if b > a else -1)
-        for (a, at), (b, _) in pairwise(corners)
-        if not 0 <= b - a < 330 and a - b != 0
-    ]
+    arrows = [(tip, level, 1), *routes.signposts(edge)]
     heads = "".join(f"M{at:g} {height:g}l{-9 * way} -4v8Z" for at, height, way in arrows)
-    path = f"{routes.path(edge).rpartition('L')[0]}L{tip - 7:g} {level:g}"
+    path = routes.path(edge)
     return hover(
         run.note,
         tag("path", d=path, fill="none", stroke="#fff", stroke_opacity=0, stroke_width=9),
