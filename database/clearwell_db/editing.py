@@ -75,8 +75,9 @@ def _checked_change(database: str | None, source: str) -> Iterator[tuple[Connect
 
 def _faults(library: Library, query: Query) -> Iterator[Fault]:
     """What keeps the user's records from loading, beside the built-in ones and those of plugins."""
+    own = {name for name, builtin in reading.owners(query, "technologies").items() if False in builtin}
     try:
-        catalogue, technologies = library.catalogue, library.technologies()
+        catalogue, technologies = library.catalogue, library.technologies(own)
     except ClearwellError as clash:
         yield Fault("", str(clash))
         return

@@ -38,7 +38,8 @@ PARAMETERS = {
     "anoxic_share": _assumed(1 / 3, "Of the tank volume", unit="share", low=0, high=0.6),
     "design_ammonia": _assumed(40, "The nitrogen that growth leaves of sewage", unit="mg/L", low=10, high=1000),
 }
-SETTINGS = {"8d": {"sludge_age": 8.0}, "12d": {"sludge_age": 12.0}, "20d": {"sludge_age": 20.0}}
+# A young sludge respires less, which leaves carbon for less nitrate.
+SETTINGS = {"8d": {"sludge_age": 8.0, "recycle": 2.0}, "12d": {"sludge_age": 12.0}, "20d": {"sludge_age": 20.0}}
 CONVERSIONS = {
     "S_S": {"value": 0.987, "low": 0.95, "high": 0.995, "source": "US EPA IWTT", "note": "BOD at system 154T1"},
     "X_S": _assumed(0.98, "Nearly all hydrolyses within the sludge age"),

@@ -1,0 +1,146 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from clearwell import InputError, Library, load_case
+from clearwell_db import editing
+
+KNOWLEDGE = """
+[components]
+dye = { title = "Dye'); DROP TABLE technology; --", content = { COD = 1.2 } }
+[measures]
+colour = { dye = 2 }
+[utilities]
+bleach = { unit = "L", price = { value = 0.3, year = 2020, source = "Supplier" } }
+[sources]
+Supplier = "A quotation"
+[cost_index]
+2031 = 1192.4
+[technologies.Bleacher]
+task = "polishing"
+doses = [{ utility = "bleach", per = "dye", amount = 2 }]
+removal.dye = { value = 0.9, low = 0.8, high = 0.95, source = "Supplier" }
+[cases.dyeworks]
+network.mode = "single-stream"
+sources.bath = { flow = 10, concentration = { dye = 100 } }
+treatments.B = { technology = "Bleacher" }
+sinks.sewer = { limit = { colour = 30 } }
+"""
+
+
+@pytest.fixture
+def imported(database, command):
+    Path("mine.toml").write_text(KNOWLEDGE)
+    assert command("db", "import", "mine.toml").code == 0
+    return database
+
+
+def test_an_imported_case_solves_with_the_imported_technology_at_the_imported_index(imported, command):
+    result = json.loads(command("solve", "dyeworks", "--json").out)
+    # 1 kg/h of dye takes 2 L/h at 0.3 $/L, and the index has doubled since 2020.
+    assert (result["selected"], result["objective"]) == (["B"], pytest.approx(2 * 0.3 * 2 * 8000))
+
+
+@pytest.mark.parametrize("name", ["out.toml", "out.json"])
+def test_an_export_imports_as_the_same_records(imported, empty, command, name):
+    assert command("db", "export", name).code == 0
+    assert command("db", "import", name, "--db", empty).code == 0
+    assert editing.records(empty) == editing.records(imported)
+
+
+def test_a_name_that_is_taken_needs_replace(imported, command):
+    assert "technologies.Bleacher   exists already" in command("db", "import", "mine.toml").err
+    assert command("db", "import", "mine.toml", "--replace").code == 0
+    assert len(json.loads(command("db", "list", "--json").out)["records"]) == 7
+
+
+def test_an_edited_built_in_record_hides_the_original_until_it_is_removed(database, command):
+    assert command("db", "edit", "technology", "DAF", "--set", "removal.oil=0.8").code == 0
+    edited = load_case("refinery").treatments["DAF"]
+    assert (edited.removal["oil"], "removal.oil" in edited.figures, "removal.TSS" in edited.figures) == (
+        0.8,
+        False,
+        True,
+    )
+    assert "holds again" in command("db", "remove", "technology", "DAF").out
+    assert load_case("refinery").treatments["DAF"].removal["oil"] == 0.95
+    assert "is built in" in command("db", "remove", "technology", "DAF").err
+
+
+def test_a_case_is_added_from_a_file_or_from_another_case(database, command):
+    Path("town.toml").write_text("[sources.a]\nflow = 5\n[sinks.b]\n")
+    assert command("db", "import", "town.toml").code == 0
+    assert command("db", "add", "case", "city", "--from", "town", "--set", "sources.a.flow=50").code == 0
+    assert [(case.name, case.sources["a"].flow) for case in map(load_case, ("town", "city"))] == [
+        ("town", 5),
+        ("city", 50),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "user"),
+    [("technology", "Bleacher", "dyeworks"), ("utility", "bleach", "Bleacher"), ("component", "dye", "colour")],
+)
+def test_a_record_that_another_needs_stays(imported, command, kind, name, user):
+    before = editing.records(imported)
+    ran = command("db", "remove", kind, name)
+    assert (ran.code, user in ran.err, editing.records(imported)) == (2, True, before)
+
+
+@pytest.mark.parametrize("value", ["1.5", "nan", '"high"', "true"])
+def test_a_removal_that_is_no_share_is_refused_on_every_way_in(database, command, value):
+    Path("bad.toml").write_text(f"[technologies.X]\nremoval.oil = {value}")
+    Path("keys.toml").write_text(f"removal.oil = {value}")
+    for way in (
+        ("import", "bad.toml"),
+        ("add", "technology", "X", "--from", "keys.toml"),
+        ("add", "technology", "X", "--set", f"removal.oil={value}"),
+        ("edit", "technology", "DAF", "--set", f"removal.oil={value}"),
+    ):
+        ran = command("db", *way)
+        assert (ran.code, ".removal.oil   is" in ran.err) == (2, True)
+    assert editing.records(database) == {}
+
+
+def test_every_wrong_value_of_a_file_is_reported_at_once(database):
+    document = {
+        "technologys": {},
+        "components": {"a": {"content": 3}},
+        "cases": {"b": 4},
+        "technologies": {"C": {"removl": {}}, "D": {"settings": {}}, "E": {"capital": {"factor": -1}}},
+    }
+    with pytest.raises(InputError) as refusal:
+        editing.store(database, document, "file")
+    assert [fault.place for fault in refusal.value.faults] == [
+        "cases.b",
+        "components.a.content",
+        "technologies.C.removl",
+        "technologies.D.settings",
+        "technologies.E.capital.factor",
+        "technologys",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("document", "said"),
+    [
+        ({"technologies": {"X": {"removal": {"oyl": 0.5}}}}, 'Did you mean "oil"'),
+        ({"technologies": {"X": {"removal": {"oil and grease": 0.5}}}}, 'Did you mean "oil"'),
+        ({"technologies": {"X": {"doses": [{"utility": "stem", "amount": 1}]}}}, 'Did you mean "steam"'),
+        ({"technologies": {"MLE": {}}}, "offered twice"),
+        ({"components": {"COD": {}}}, "both a measure and a component"),
+        ({"cases": {"c": {"sources": {"a": {"flow": -1}}}}}, "cases.c.sources.a.flow"),
+    ],
+)
+def test_an_import_that_would_not_load_changes_nothing(database, document, said):
+    with pytest.raises(InputError, match=said):
+        editing.store(database, {"sources": {"Sound": "A good record"}, **document}, "file")
+    assert editing.records(database) == {}
+
+
+def test_a_reaction_that_loses_nitrogen_is_stored_with_a_warning(database):
+    keys = {"reactions": [{"key": "S_NH", "conversion": 0.5}]}
+    (warning,) = editing.store(database, {"technologies": {"Leaky": keys}}, "file")
+    assert "loses 1 kg of N" in warning
+    assert "Leaky" in Library(database).technologies()
