@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from clearwell.case.case import Case
+from clearwell.case.places import crossing
 from clearwell.case.schema import Pipes
 from clearwell.case.technology import Treatment
 from clearwell.interval import Array, Basis, Passage, dot, pump_energy
@@ -65,7 +67,7 @@ def node_account(case: Case, basis: Basis, name: str, stream: Array, passage: Pa
         "disposal": dot(passage.waste, basis.weights(treatment.disposal)),
     }
     counts = {
-        "treated_flow": water,
+        "treated_flow": 0.0 * water if treatment.junction else water,
         "water_footprint": passage.waste[..., 0],
         "sludge": basis.amount(passage.waste, "TSS"),
         "greenhouse_gas": dot(stream, basis.weights(treatment.emissions)),
@@ -73,17 +75,18 @@ def node_account(case: Case, basis: Basis, name: str, stream: Array, passage: Pa
     return _account(case, hourly, passage.utilities, counts)
 
 
-def pipe_account(case: Case, terms: Pipes, water: Array) -> Account:
+def pipe_account(case: Case, origin: str, to: str, terms: Pipes, water: Array) -> Account:
     """For the water that a pipe carries."""
     energy = pump_energy(case, terms.pressure_drop)
-    return _account(
-        case, {"pumping": terms.pumping * water}, {"electricity": energy * water} if np.any(energy) else {}, {}
-    )
+    utilities = {"electricity": energy * water} if np.any(energy) else {}
+    counts = {"cross_plant_flow": water} if crossing(case, origin, to) else {}
+    return _account(case, {"pumping": terms.pumping * water}, utilities, counts)
 
 
 def built_counts(case: Case, origin: str, to: str) -> dict[str, float]:
-    """What a pipe adds to the totals by being built, whatever it carries."""
-    return {"pipes": 1.0}
+    """What a pipe adds to the totals by being built, whatever it carries. An inner pipe ends at no discharge."""
+    is_inner = to not in case.sinks or not case.sinks[to].is_discharge
+    return {"pipes": 1.0, "inner_pipes": float(is_inner), "cross_plant_pipes": float(bool(crossing(case, origin, to)))}
 
 
 def standing_counts(case: Case) -> dict[str, float]:
@@ -103,4 +106,12 @@ def _account(case: Case, hourly: dict[str, Array], utilities: Mapping[str, Array
         counts["greenhouse_gas"] = counts.get("greenhouse_gas", 0.0) + utility.co2e * used
         if name == "electricity":
             counts["electricity"] = used * _KILOWATT_HOURS.get(utility.unit, 1.0)
+    if any(np.any(cost) for cost in hourly.values()):
+        counts["equivalent_cost"] = sum(hourly.values()) * _tonnes_per_dollar(case)
     return Account({kind: case.economics.hours_per_year * cost for kind, cost in hourly.items()}, utilities, counts)
+
+
+def _tonnes_per_dollar(case: Case) -> Any:
+    """Of the dearest supply, in which the equivalent cost counts (De-León Almaraz et al. 2016); 0 if all are free."""
+    price = functools.reduce(np.maximum, (source.price for source in case.sources.values() if source.flow is None), 0.0)
+    return (price > 0) / np.where(price > 0, price, 1.0)

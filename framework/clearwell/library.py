@@ -14,6 +14,7 @@ from clearwell.case.catalogue import Catalogue
 from clearwell.case.files import READ, read_case
 from clearwell.case.findings import Findings
 from clearwell.case.fractionation import fractionate
+from clearwell.case.levels import with_levels
 from clearwell.case.limits import size_faults
 from clearwell.case.mentions import table
 from clearwell.case.preparing import SET_EARLY, standardised, with_values
@@ -138,6 +139,7 @@ class Library:
         raise InputError(name, [Fault("", f"is neither a file nor a case in the database. {remedy}")])
 
     def _resolved(self, document: dict[str, Any], add: Collection[str], findings: Findings) -> dict[str, Any]:
+        document = with_levels(document, findings.faults)
         named = {f"treatments.{name}.technology": wanted for name, wanted in technologies_named(document).items()}
         found = self.technologies({*named.values(), *add}) if named or add else {}
         for place, name in [*named.items(), *(("add", name) for name in add)]:
@@ -166,7 +168,7 @@ class Library:
         if late := {path: value for path, value in values.items() if path not in early}:
             document = self._resolved(with_values(document, late, catalogue, findings), (), findings)
         if findings.notes and isinstance(earlier := document.get("notes", []), list):
-            document["notes"] = [*earlier, *(note for note in dict.fromkeys(findings.notes) if note not in earlier)]
+            document["notes"] = [*earlier, *(note for note in findings.sentences() if note not in earlier)]
         # A treatment whose technology is unknown has no keys; that is one fault, not several.
         hollow = {fault.place.removesuffix("technology") + "task" for fault in findings.faults}
         findings.faults += withdrawal_faults(table(document, "treatments"), without)

@@ -11,10 +11,13 @@ from pydantic import BeforeValidator, Field, JsonValue, StrictInt, ValidationErr
 
 from clearwell.case import paths
 from clearwell.case.catalogue import Utility
-from clearwell.case.checks import reference_faults
+from clearwell.case.checks import reference_faults, uncertain_node_faults
 from clearwell.case.distributions import Distribution
+from clearwell.case.junctions import with_junctions
 from clearwell.case.patterns import SETTING
 from clearwell.case.schema import Connection, Economics, Network, Pipes, Process, Rule, Sink, Source
+from clearwell.case.site import Hub, Park, Plant, Site
+from clearwell.case.site_checks import site_faults
 from clearwell.case.technology import Treatment
 from clearwell.case.values import Amount, Name, Number, Record, Table
 from clearwell.case.wording import validation_faults
@@ -50,6 +53,10 @@ class Case(Record):
     utilities: Table[Utility] = {}
     economics: Economics = Economics()
     network: Network = Network()
+    site: Site = Site()
+    park: Park = Park()
+    plants: Table[Plant] = {}
+    hubs: Table[Hub] = {}
     pipes: Pipes = Pipes()
     connections: tuple[Connection, ...] = ()
     rules: tuple[Rule, ...] = ()
@@ -79,13 +86,14 @@ class Case(Record):
     def _report_every_fault(cls, data: Any, validate: Callable[[Any], Case]) -> Case:
         if not isinstance(data, Mapping):
             return validate(data)
-        document = plain(data)
-        faults = list(reference_faults(document, library_names.get()))
+        faults: list[Fault] = []
+        document = with_junctions(plain(data), faults)
+        faults += reference_faults(document, library_names.get())
         try:
             case = validate(document)
-            faults += case._value_faults()
+            faults += [*case._value_faults(), *site_faults(case)]
         except ValidationError as error:
-            faults += validation_faults(error, cls)
+            faults += [*validation_faults(error, cls), *uncertain_node_faults(document)]
         if faults:
             raise InputError(str(document.get("name", "The case")), faults)
         return case
@@ -101,9 +109,6 @@ class Case(Record):
             else:
                 if not is_feed and not isinstance(value, float):
                     yield Fault(f"uncertainty.{path}", "this is not a number that the case gives; name one that is")
-        for name, process in self.processes.items():
-            if (process.flow, process.max_flow, self.network.max_flow) == (None, None, None) and not process.max_outlet:
-                yield Fault(f"processes.{name}", "nothing limits its flow; give flow, max_flow or max_outlet")
 
     def to_dict(self) -> dict[str, Any]:
         """The case as its file holds it."""

@@ -20,6 +20,10 @@ TOTALS = {
     "treated_flow": "t/h",
     "discharge": "t/h",
     "pipes": "pipes",
+    "inner_pipes": "pipes",
+    "cross_plant_pipes": "pipes",
+    "cross_plant_flow": "t/h",
+    "equivalent_cost": "t/h",
     "water_footprint": "t/h",
     "electricity": "kW",
     "sludge": "kg/h",
@@ -34,6 +38,24 @@ def reference_faults(document: Mapping[str, Any], also_known: tuple[str, ...] = 
     yield from _tasks(document)
     yield from _patterns(document)
     yield from _totals(document)
+    yield from _free_flows(document)
+
+
+def uncertain_node_faults(document: Mapping[str, Any]) -> Iterator[Fault]:
+    """Uncertain paths that name no node: as much as can be said of them while other values are wrong."""
+    for path in table(document, "uncertainty"):
+        section, *keys = split_path(document, path)
+        if section in SECTIONS and keys and keys[0] not in table(document, section):
+            yield Fault(
+                f"uncertainty.{path}", f'there is no "{keys[0]}". {suggestion(keys[0], table(document, section))}'
+            )
+
+
+def _free_flows(document: Mapping[str, Any]) -> Iterator[Fault]:
+    for name, process in table(document, "processes").items() if "max_flow" not in table(document, "network") else ():
+        is_free = isinstance(process, Mapping) and process.get("flow") is None and process.get("max_flow") is None
+        if is_free and not process.get("max_outlet"):
+            yield Fault(f"processes.{name}", "nothing limits its flow; give flow, max_flow or max_outlet")
 
 
 def _names(holder: object, key: str) -> list[str]:
@@ -121,6 +143,11 @@ def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, 
         yield f"connections.{index}.to", text(connection, "to"), ends
     for name, source in table(document, "sources").items():
         yield from ((f"sources.{name}.feeds", pattern, ends) for pattern in items(source, "feeds"))
+    for key in ("pretreatment", "end_of_pipe"):
+        yield from ((f"site.{key}", pattern, treatments) for pattern in items(table(document, "site"), key))
+    for section, key, sections in (("plants", "members", SECTIONS), ("hubs", "treatments", treatments)):
+        for name, place in table(document, section).items():
+            yield from ((f"{section}.{name}.{key}", pattern, sections) for pattern in items(place, key))
     for index, rule in enumerate(items(document, "rules")):
         yield f"rules.{index}.unit", text(rule, "unit"), treatments
         for key in ("requires", "excludes", "at_most_one", "at_least_one"):

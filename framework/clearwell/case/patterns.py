@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 OUTLETS = ("primary", "secondary")
 SETTING = "@"  # NAME@label is one setting of the treatment NAME, and answers to that name too
 
 
+@lru_cache(maxsize=2**16)
 def matches(pattern: str, node: str, task: str | None = None, outlet: str | None = None) -> bool:
     """Whether a pattern picks a node, or one outlet of it: `T1` names both outlets, `T1.secondary` one."""
     if pattern.startswith("not:"):

@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 from clearwell.case.case import Case
 from clearwell.case.fractionation import Fractionation
+from clearwell.case.technology import IntervalData
 from clearwell.case.values import Range, Unit
 
 Keys = tuple[str, ...]
@@ -95,4 +96,5 @@ def case_shape() -> Shape:
         .with_fields((), use_library=Shape("flag"), fractionation=fractionation)
         .with_fields(("sources", "*"), fractionation=fractionation)
         .with_fields(("treatments", "*"), technology=Shape("text"), parameters=Shape("table", item=Shape("number")))
+        .with_fields(("treatments", "*"), levels=Shape("table", item=_shape(IntervalData)))
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import PrivateAttr, StrictBool, model_validator
 
@@ -155,11 +155,20 @@ class Technology(IntervalData):
         return keys
 
 
+class Junction(Record):
+    """Marks a mixer that Clearwell adds for a centralised architecture or a hub."""
+
+    role: Literal["collector", "distributor", "export", "inlet", "outlet", "import"]
+    hub: Name | None = None
+    plant: Name | None = None
+
+
 class Treatment(IntervalData):
     """A candidate in one case."""
 
     based_on: Name | None = None  # the technology whose keys were written out here
     offered: StrictBool = True
+    junction: Junction | None = None
     existing: Flow = 0.0  # capacity that stands already and costs no capital
     temperature: Temperature | None = None
     outlet_temperature: Temperature | None = None  # if it differs from that of the inlet

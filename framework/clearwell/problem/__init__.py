@@ -169,7 +169,9 @@ class _Compiler:
             return sum(weights.get(name, 0.0) * count for name, count in counts.items())
 
         flow = np.array([self.flow_unit])
-        ledger = [accounts.pipe_account(case, self.network.terms[pipe], flow) for pipe in self.pipes]
+        ledger = [
+            accounts.pipe_account(case, pipe.origin, pipe.to, self.network.terms[pipe], flow) for pipe in self.pipes
+        ]
         return Total(
             streams=np.array([_weighted(p.account, weights, self.basis.size)[self.kept] * self.units for p in parts]),
             excesses=tuple(_weighted(p.excess_account, weights, len(p.clamps)) * self._excess_units(p) for p in parts),

@@ -92,7 +92,7 @@ def _books(
             sized[name] = CapitalLaw.of(case.treatments[name]), entering[name]
     for pipe, flow in design.flows.items():
         terms = network.terms[pipe] if case is network.case and pipe in network.terms else pipe_terms(case, pipe)
-        ledger[pipe] = accounts.pipe_account(case, terms, streams.in_pipe(pipe)[:, 0])
+        ledger[pipe] = accounts.pipe_account(case, pipe.origin, pipe.to, terms, streams.in_pipe(pipe)[:, 0])
         sized[pipe] = CapitalLaw.of(terms), flow
     sizes = design.sizes
     return ledger, {

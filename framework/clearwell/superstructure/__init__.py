@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from clearwell.case.case import Case
+from clearwell.case.places import picks, place_of
 from clearwell.graph import descendants
+from clearwell.superstructure.architecture import is_in_sequence
 from clearwell.superstructure.bounds import greatest_flows, stated_ranges
-from clearwell.superstructure.connections import Pipe, allowed_pipes, picks, pipe_terms
-from clearwell.superstructure.logic import conditions, count_selections
+from clearwell.superstructure.connections import Pipe, allowed_pipes, pipe_terms
+from clearwell.superstructure.logic import conditions, count_selections, rivals
+from clearwell.superstructure.park import is_in_hub_train
 
 __all__ = ["Pipe", "Superstructure"]
 
@@ -20,21 +23,32 @@ class Superstructure:
         if case.network.tasks:
             offered.sort(key=lambda name: case.network.tasks.index(case.treatments[name].task))
         self.treatments = tuple(offered)
-        self.nodes = (*case.sources, *case.processes, *offered, *case.sinks)
-        self.conditions = tuple(conditions(case, offered))
+        self._choices = [name for name in offered if case.treatments[name].junction is None]
+        self.conditions = tuple(conditions(case, self._choices))
         required = {name for rule in self.conditions for name, weight in rule.weights.items() if weight < 0}
         self.ranges = stated_ranges(case, required)
         self.terms = {pipe: pipe_terms(case, pipe) for pipe in allowed_pipes(case)}
-        self.greatest_flow, capacities = greatest_flows(case, self.ranges, self.terms)
+        apart = rivals(self.conditions)
+        usable = {pipe: terms for pipe, terms in self.terms.items() if (pipe.origin, pipe.to) not in apart}
+        self.greatest_flow, capacities = greatest_flows(case, self.ranges, usable)
         self.pipes = {pipe: greatest for pipe, greatest in capacities.items() if greatest > 0}
-        below = descendants(self.nodes, ((pipe.origin, pipe.to) for pipe in self.pipes))
-        self.looped = frozenset(name for name in self.nodes if name in below[name])  # may lie in a loop
+        below = descendants(self.ranges, ((pipe.origin, pipe.to) for pipe in self.pipes))
+        self.looped = frozenset(name for name in below if name in below[name])  # may lie in a loop
+        units = [*case.processes, *offered]
+        if not self.looped and any(below[name] & set(units[:index]) for index, name in enumerate(units)):
+            units.sort(key=lambda name: -len(below[name]))
+        self.nodes = (*case.sources, *units, *case.sinks)  # without loops, every pipe runs forward in this order
 
     def is_unsplit(self, node: str, outlet: str) -> bool:
         """Whether an outlet may feed only one place."""
-        network = self.case.network
-        return network.mode == "single-stream" or picks(self.case, network.unsplit, node, outlet)
+        case = self.case
+        is_stated = case.network.mode == "single-stream" or picks(case, case.network.unsplit, node, outlet)
+        return is_stated or is_in_sequence(case, node, outlet) or is_in_hub_train(case, node, outlet)
+
+    def place(self, node: str) -> str | None:
+        """The plant or hub in which a node stands; None for what is open to all, and outside a park."""
+        return place_of(self.case, node)
 
     def configurations(self) -> int:
         """How many sets of treatments the rules allow. Each may be connected in several ways."""
-        return count_selections(self.treatments, self.conditions)
+        return count_selections(self._choices, self.conditions)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 from clearwell.case.case import Case
+from clearwell.case.places import picks
 from clearwell.case.schema import Rule
-from clearwell.superstructure.connections import picks
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,12 @@ def conditions(case: Case, treatments: Sequence[str]) -> Iterator[Condition]:
         for task, members in _by_task(case, treatments).items():
             if len(members) > 1:
                 yield Condition(dict.fromkeys(members, 1), 1, f"at most one treatment for the task {task}")
+
+
+def rivals(rules: Sequence[Condition]) -> set[tuple[str, str]]:
+    """The pairs of treatments that are never built together, in both orders."""
+    groups = (rule.weights for rule in rules if rule.most == 1 and set(rule.weights.values()) == {1})
+    return {pair for group in groups for pair in permutations(group, 2)}
 
 
 def rule_text(rule: Rule) -> str:
