@@ -93,6 +93,7 @@ def _faults(library: Library, query: Query) -> Iterator[Fault]:
         "sources": {"any source": {"flow": 1.0}},
         "treatments": {name: technology.treatment_keys() for name, technology in technologies.items()},
         "sinks": {"any sink": {}},
+        "utilities": {name: {} for name in catalogue.utilities},  # so that a misspelt one gets a suggestion
     }
     for fault in _load_faults(trial, library) or _misspelt(technologies, catalogue):
         message = fault.message.replace("to the list `components`", "with `clearwell db add component`")

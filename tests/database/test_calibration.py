@@ -7,7 +7,8 @@ from clearwell import Library, simulate
 
 # The removals are 0.8, 0.9 and 0.95, so the percentiles are 0.81, 0.9 and 0.945.
 LAYOUTS = {
-    "pairs": "date,parameter,influent (mg/L),effluent (µg/L)\n1,FOG,100,20000\n2,FOG,200,20000\n3,FOG,400,20000\n4,FOG,5,",
+    "pairs": "date,parameter,influent (mg/L),effluent (µg/L)\n"
+    "1,FOG,100,20000\n2,FOG,200,20000\n3,FOG,400,20000\n4,FOG,5,",
     "columns": "day;Oil in;oil flow;Oil out\n1;100,0;3;20,0\n2;200,0;3;20,0\n3;400,0;3;20,0",
     "lists": "pair,subject,point,value,unit\n"
     + "".join(f"{n},oil_and_grease,influent,{n / 10},g/L\n{n},oil_and_grease,effluent,20,mg/L\n" for n in (1, 2, 4)),
