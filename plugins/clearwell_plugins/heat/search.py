@@ -42,14 +42,15 @@ class Search:
         self.known: dict[tuple[Unit, ...], Candidate] = {}
         self.best: Candidate | None = None
 
-    def run(self, starts: Sequence[Layout], deadline: float) -> Layout | None:
-        """The cheapest layout found that passes the audit."""
+    def run(self, starts: Sequence[Layout], deadline: float, enough: float = -math.inf) -> Layout | None:
+        """The cheapest layout found that passes the audit. One that costs no more than `enough` ends the search."""
         pool = [self.adopt(start) for start in (*starts, {}) if not self.best or time.monotonic() < deadline]
         count = len(self.stages.problem.streams)
         idle = 0
         while idle < IDLE_ROUNDS_PER_STREAM * count and time.monotonic() < deadline:
             pool.sort(key=lambda candidate: candidate[:2])
-            before = self.best.cost if self.best else math.inf
+            if (before := self.best.cost if self.best else math.inf) <= enough < math.inf:
+                break
             # Mostly the best are refined, but poorer ones get their turn: they lie in other valleys.
             place = int(len(pool) * self.random.random() ** 3) if idle else 0
             found = self._anneal(pool[place], MOVES_PER_STREAM * count, deadline)

@@ -143,6 +143,8 @@ def study_case(case: Case, request: Request, began: float, library: Library | No
 
     seconds = share(2 * request.together + 2 * request.network)
     water, comparison = solve(case, time_limit=seconds, gap=request.gap, library=library), None
+    if water.status == "unknown" and (request.together or request.network):
+        water = solve(case, time_limit=share(0.2), gap=request.gap, seed=1, library=library)  # all else hangs on it
     if request.together and water.design is not None:
         from clearwell_plugins.heat.together import design_together
 

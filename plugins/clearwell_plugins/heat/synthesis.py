@@ -73,7 +73,7 @@ def synthesise(problem: Problem, law: ExchangerCost, count: int | None, deadline
     try:
         if bound < math.inf or pinched:
             starts = [*(pinched[1:] if pinched else ()), *_starts(stages, until(0.15))]
-            search.run(starts, until(0.7 if is_small else 1.0))
+            search.run(starts, until(0.7 if is_small else 1.0), bound / (1 - gap))
         count = count or max(usual, depth(search.best.layout) if search.best else 0)
         is_open = bound < (search.best.cost * (1 - gap) if search.best else math.inf)
         if is_open and is_small and deadline - time.monotonic() > 1.5:
