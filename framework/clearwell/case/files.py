@@ -34,7 +34,7 @@ def _read_text(file: Path, findings: Findings) -> Any:
         if len(text) > LARGEST_TEXT:
             raise refusal(file, f"is larger than {LARGEST_TEXT // 10**6} MB, the most that a case file may be")
         if code_page:
-            findings.notes.append(f"{file.name} is not UTF-8 and was read as {code_page}; check names with accents.")
+            findings.note(f"{file.name} is not UTF-8 and was read as {code_page}; check names with accents.")
         text = text.replace("\r\n", "\n").replace("\r", "\n")
         return tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:

@@ -15,12 +15,21 @@ class Findings:
 
     source: str
     faults: list[Fault] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, list[str]] = field(default_factory=dict)  # each with the nodes that it is about
     cells: dict[str, str] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # the cell that names each value
 
     def fault(self, path: str, message: str) -> None:
         self.faults.append(Fault(path, message))
+
+    def note(self, text: str, node: str | None = None) -> None:
+        nodes = self.notes.setdefault(text, [])
+        if node is not None and node not in nodes:
+            nodes.append(node)
+
+    def sentences(self) -> list[str]:
+        """The notes, each said once."""
+        return [f"{', '.join(nodes)}: {text}" if nodes else text for text, nodes in self.notes.items()]
 
     def add_new(self, faults: Iterable[Fault]) -> None:
         """Add faults, except where an earlier step has already said better what is wrong."""

@@ -18,15 +18,15 @@ from clearwell.case.wording import validation_faults
 from clearwell.errors import Fault
 
 ONLY_MEASURED = ("COD_soluble", "VSS")
-_MEASURES = ("COD", "COD_total", "BOD5", "TSS", "TKN", "TN", "NH4", "TDS")
+_MEASURES = ("COD", "COD_total", "BOD5", "TSS", "TKN", "TN", "NH4", "TP", "TDS")
 # In the influent of the benchmark BSM1: (S_S + X_S + X_BH) / COD, and S_NH / TKN.
 BIODEGRADABLE, AMMONIA = 0.79, 0.58
 VOLATILE = 0.75  # an assumption
 _SALT = {"Na": 22.990, "Cl": 35.45}
 _LABORATORY_ERROR = 0.1  # by which a sum of separate analyses may miss the analysis of their total
 _PARTS = [("COD_soluble", "COD"), ("COD", "COD_total"), ("COD_soluble", "COD_total"), ("VSS", "TSS"), ("FSS", "TSS")]
-_PARTS += [("S_NH", "TKN"), ("S_NH", "TN"), ("S_NO", "TN"), ("TKN", "TN")]
-_WORDS = {"S_NH": "ammonia as N", "S_NO": "nitrate as N"}
+_PARTS += [("S_NH", "TKN"), ("S_NH", "TN"), ("S_NO", "TN"), ("TKN", "TN"), ("S_PO4", "TP")]
+_WORDS = {"S_NH": "ammonia as N", "S_NO": "nitrate as N", "S_PO4": "phosphate as P"}
 
 
 class Fractionation(Record):
@@ -61,7 +61,8 @@ def fractionate(document: dict[str, Any], catalogue: Catalogue, findings: Findin
             findings.add_new([Fault(f"{place}.{key}", f"is {given[key]!r:.40}; give a number that is not negative")])
         analysis = _Analysis(figures, numbers, catalogue.measures, shares)
         findings.faults += [Fault(f"{place}.{key}", f"{name}: {reason}") for key, reason in analysis.contradictions]
-        findings.notes += [f"{name}: {note}." for note in analysis.notes()]
+        for note in analysis.notes():
+            findings.note(f"{note}.", name)
         source["concentration"] = {key: value for key, value in given.items() if key not in usable} | analysis.derived
     if has_figures and {"COD", "COD_total"} <= usable:
         _limit_all_cod(document, catalogue, findings)
@@ -85,9 +86,7 @@ def _limit_all_cod(document: dict[str, Any], catalogue: Catalogue, findings: Fin
             limit = table(sink, "limit")
             if type(limit.get("COD")) in (int, float) and limit["COD"] >= 0 and "COD_total" not in limit:
                 sink["limit"]["COD_total"] = limit["COD"]
-                findings.notes.append(
-                    f"{name}: the limit on COD also holds for COD_total, with oil, phenols and sulphide."
-                )
+                findings.note("the limit on COD also holds for COD_total, with oil, phenols and sulphide.", name)
 
 
 class _Analysis:
@@ -112,6 +111,7 @@ class _Analysis:
         if not self.contradictions:
             self._organic_matter()
             self._nitrogen()
+            self._phosphorus()
             self._salt()
 
     def _derive(self, figure: str, **components: float) -> None:
@@ -220,6 +220,12 @@ class _Analysis:
         substrate = known.get("S_S", 0.0) + known.get("X_S", 0.0)
         solid = known.get("X_S", 0.0) / substrate if substrate else 0.0
         self._derive(basis, S_ND=organic * (1 - solid), X_ND=organic * solid)
+
+    def _phosphorus(self) -> None:
+        if "TP" in self._figures:
+            self._given.discard("S_PO4")  # the library has no organic phosphorus, and none of it may be lost
+            self._assumed.append("all phosphorus is orthophosphate")
+            self._derive("TP", S_PO4=self._figures["TP"])
 
     def _salt(self) -> None:
         ions = {name: mass for name, mass in _SALT.items() if name not in self._given}

@@ -55,19 +55,20 @@ class _Converter:
         if value != reading.value:
             self.units[keys] = reading.unit or ""
         if reading.is_below and keys[-2:-1] in (("concentration",), ("load",)):
-            self._findings.notes.append(f"{keys[1]}: {keys[-1]} is given as {text} and taken at that detection limit.")
+            self._findings.note(f"{keys[-1]} is given as {text} and taken at that detection limit.", keys[1])
         return value
 
     def distribution(self, path: str, given: Any, unit: str | None, other_unit: str | None) -> Any:
         """A distribution's numbers have the unit of what it is about."""
-        if not isinstance(given, dict) or not all(isinstance(points, list) for points in given.values()):
+        if not isinstance(given, dict):
             return given
-        if other_unit and not all(unit_in(point) for points in given.values() for point in points):
+        lists = {kind: points for kind, points in given.items() if isinstance(points, list)}
+        if other_unit and not all(unit_in(point) for points in lists.values() for point in points):
             remedy = f'its value is given in {other_unit}, so say which unit these numbers have, as in "5 {other_unit}"'
             self._findings.fault(f"uncertainty.{path}", remedy)
         number = Shape("number", unit=unit)
-        converted = {}
-        for kind, points in given.items():
+        converted = dict(given)
+        for kind, points in lists.items():
             spread = replace(number, unit="K") if unit == "degC" and kind.endswith("normal") else number
             converted[kind] = [
                 self.walk(point, spread if index else number, ("uncertainty", path, kind, str(index)))

@@ -27,6 +27,7 @@ _SPELLINGS = {
     "TDS": ["dissolved solids", "total dissolved solids"],
     "TKN": ["Kjeldahl nitrogen", "total Kjeldahl nitrogen"],
     "TN": ["total nitrogen", "total N", "Ntot"],
+    "TP": ["total P", "total phosphorus", "Ptot"],
     "NH4": ["NH4+", *(f"{name} as {ion}" for name in _AMMONIA for ion in ("NH4", "NH4+"))],
     "S_NH": ["TAN", "ammoniacal nitrogen", *(f"{n} {basis}" for n in _AMMONIA for basis in ("N", "as N", "nitrogen"))],
     "S_NO": ["NO3 as N", "NOx as N", "nitrate nitrogen"],
@@ -41,20 +42,19 @@ _REBASED = [
     (["sulphide as S", "sulfide as S", "H2S as S"], "H2S", 34.076 / 32.06, "converted from S to H2S"),
     (["calcium as CaCO3", "Ca as CaCO3"], "Ca", 40.078 / 100.086, "converted from CaCO3 to Ca"),
     (["magnesium as CaCO3", "Mg as CaCO3"], "Mg", 24.305 / 100.086, "converted from CaCO3 to Mg"),
-    (
-        ["TP", "total P", "total phosphorus", "Ptot", "TP as P", "total phosphorus as P"],
-        "S_PO4",
-        1.0,
-        "taken as orthophosphate",
-    ),
 ]
 _TWO_BASES = {"ammonia": "N NH4", "ammonium": "N NH4", "totalammonia": "N NH4", "nh3": "N NH3"}
 _TWO_BASES |= {"nitrate": "N NO3", "phosphate": "P PO4", "orthophosphate": "P PO4"}
-_MEASURE_BASES = {"COD": "O2", "COD_total": "O2", "COD_soluble": "O2", "BOD5": "O2", "TKN": "N", "TN": "N"}
-_NOT_MODELLED = {"ph", "conductivity", "turbidity", "colour", "color", "odour", "odor"}
+_MEASURE_BASES = {"COD": "O2", "COD_total": "O2", "COD_soluble": "O2", "BOD5": "O2", "TKN": "N", "TN": "N", "TP": "P"}
+_NOT_MODELLED = {"ph", "conductivity", "electricalconductivity", "turbidity", "colour", "color", "odour", "odor"}
 _BASIS_IN_UNIT = re.compile(
     r"([mµμuk]?g)[ -]?(N|P|S|O2|O₂|COD|CaCO3|NH3|NH4|NO3|PO4)(/.+)|(\S+)(?: as (\S+)| (N|P|S|O2|O₂|COD|CaCO3))"
 )
+
+
+def is_not_modelled(name: str) -> bool:
+    """Whether a laboratory's figure is of something that is no mass in the water, such as pH."""
+    return folded(re.sub(r"\(.*\)", "", name)) in _NOT_MODELLED
 
 
 class Speller:
@@ -125,11 +125,13 @@ def respell(document: dict[str, Any], catalogue: Catalogue, findings: Findings) 
                 if isinstance(record, dict) and isinstance(record.get(key), str):
                     record[key] = speller.known(record[key]) or record[key]
     if isinstance(uncertain := document.get("uncertainty"), dict):
-        given = dict(uncertain)
-        uncertain.clear()
-        for path, distribution in given.items():
-            new = speller.path(document, path) if isinstance(path, str) else path
-            _put(uncertain, "uncertainty", path, new, distribution, findings)
+        others = [entry.get("correlation") for entry in uncertain.values() if isinstance(entry, dict)]
+        for by_path in [uncertain, *(other for other in others if isinstance(other, dict))]:
+            given = dict(by_path)
+            by_path.clear()
+            for path, value in given.items():
+                new = speller.path(document, path) if isinstance(path, str) else path
+                _put(by_path, "uncertainty", path, new, value, findings)
 
 
 def _name_tables(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], bool]]:
@@ -154,10 +156,10 @@ def _respell_table(place: str, holder: dict[str, Any], is_amount: bool, speller:
         if (known := speller.known(name)) is not None:
             name = known
         elif is_amount and (rebased := speller.rebased(name)):
-            findings.notes.append(f"{node}: {name} is {rebased[2]}.")
+            findings.note(f"{name} is {rebased[2]}.", node)
             name, value = rebased[0], _scaled(value, rebased[1])
-        elif is_amount and folded(re.sub(r"\(.*\)", "", name)) in _NOT_MODELLED:
-            findings.notes.append(f"{node}: {name} is not modelled, so no design is checked against it.")
+        elif is_amount and is_not_modelled(name):
+            findings.note(f"{name} is not modelled, so no design is checked against it.", node)
             continue
         elif bases := _TWO_BASES.get(folded(name)):
             choices = " or ".join(f'"{name} as {basis}"' for basis in bases.split())

@@ -23,7 +23,9 @@ def write_starter(file: Path, origin: str | None, library: Library) -> None:
         document = tomllib.loads(text.decode())
     else:
         load_case(origin, library=library)
-        document, _ = library._document(origin)
+        document, findings = library._document(origin)
+        if findings.notes:
+            document["notes"] = [*document.get("notes", ()), *findings.sentences()]
         del document["name"]  # the new file's name becomes the case's
     catalogue = library.catalogue
     choices = {

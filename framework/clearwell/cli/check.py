@@ -39,7 +39,10 @@ def check(
     if loaded.processes:
         print_text(f"\nProcesses: {', '.join(loaded.processes)}")
     origin = " from the library" if loaded.candidates == "library" else ""
-    print_text(f"\nCandidates{origin}: {', '.join(summary['treatments']) or 'none'}")
+    by_task: dict[str, list[str]] = {task: [] for task in loaded.network.tasks}
+    for name in summary["treatments"]:
+        by_task.setdefault(loaded.treatments[name].task or "", []).append(name)
+    print_table(f"Candidates{origin}", ["task", "treatments"], [(t, ", ".join(names)) for t, names in by_task.items()])
     if loaded.notes:
         print_text("\nHow it was read", "bold")
         print_text("\n".join(f"- {note}" for note in loaded.notes))

@@ -129,7 +129,9 @@ class Row:
 class Table:
     """The rows under a header. Read what you need, then call `check` to report every fault at once."""
 
-    def __init__(self, source: str, grid: Grid, columns: Spellings = (), others: bool = False) -> None:
+    def __init__(
+        self, source: str, grid: Grid, columns: Spellings = (), others: bool = False, unit_row: bool = True
+    ) -> None:
         self.source = source
         self.faults: list[Fault] = []
         self.notes: list[str] = list(grid.notes)  # what was read in a way that the user should know of
@@ -138,7 +140,8 @@ class Table:
         self._columns: dict[str, Column] = {}
         header = grid.rows.get(self._line, {})
         body = {line: cells for line, cells in grid.rows.items() if line > self._line and cells != header}
-        units = body.pop(min(body)) if body and _is_row_of_units(body[min(body)], header) else {}
+        first = body[min(body)].values() if body and unit_row else ()
+        units = body.pop(min(body)) if are_units(cell.text for cell in first) else {}
         for index, cell in header.items():
             self._add_column(index, cell, units.get(index), others or not self._names)
         texts = (cell.value for cells in body.values() for cell in cells.values() if isinstance(cell.value, str))
@@ -148,7 +151,7 @@ class Table:
     def _add_column(self, index: int, cell: Cell, below: Cell | None, others: bool) -> None:
         heading, unit = split_unit(cell.text, self._names)
         name, place = self._names.get(folded(heading), heading), self._grid.place(self._line, index)
-        if below is not None and (under := below.text.strip("[]() ")) != "-":
+        if below is not None and (under := below.text.strip("[]() ")).casefold() not in ("-", "unit", "units"):
             if unit not in (None, under):
                 self.faults.append(Fault(place, f"{name} is in {unit} here and in {under} below; keep one unit"))
             unit = under
@@ -221,12 +224,11 @@ def _header_line(grid: Grid, names: Mapping[str, str]) -> int:
     return max(above_numbers, key=lambda line: len(top[line]), default=wide[0])
 
 
-def _is_row_of_units(cells: Mapping[int, Cell], header: Mapping[int, Cell]) -> bool:
-    texts = [cell.text for index, cell in cells.items() if index != min(header) or folded(cell.text)[:4] != "unit"]
-    units = [text.strip("[]() ") for text in texts if text != "-"]
-    # Pint knows "H" and "TF" too, which may be names; a row of units shows itself by more than that.
+def are_units(texts: Iterable[str]) -> bool:
+    """Whether the cells under a header are its units. Pint knows "H" and "TF" too, so that alone does not decide."""
+    texts = [text for text in texts if text != "-" and folded(text) not in ("unit", "units")]
     is_marked = any(re.search(r"[/%°[]|^(kW|MW|gpm|MGD|ppm|degC|degF)$", text) for text in texts)
-    return is_marked and all(unit in "CFK" or _is_clearly_unit(unit) for unit in units)
+    return is_marked and all((unit := text.strip("[]() ")) and _is_clearly_unit(unit) for text in texts)
 
 
 def read_table(

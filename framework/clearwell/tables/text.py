@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import functools
 import re
 import unicodedata
 from pathlib import Path
@@ -75,6 +76,7 @@ def trimmed(text: str) -> str:
     return unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ").strip()
 
 
+@functools.lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     """A name without what people vary: case, spaces, underscores, brackets, inner hyphens and raised digits."""
     plain = unicodedata.normalize("NFKC", trimmed(name)).casefold().replace("−", "-").replace("–", "-")

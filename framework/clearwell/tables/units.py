@@ -126,6 +126,8 @@ def _conversion(given: str, wanted: str) -> tuple[float, float]:
             zero, one = (value * registry.Quantity(1.0, "tonne / m ** 3") ** power for value in (zero, one))
         if one.dimensionality != target.dimensionality or (wanted == "" and len(_factors(given)) > 1):
             continue
+        if source.dimensionless and "liter" in dict(_factors(given)):
+            continue  # a share by volume says nothing of the mass
         if ("year" in dict(_factors(given))) != ("year" in wanted_factors):
             raise ValueError(f"{given} depends on the hours worked in a year; give it in {wanted}")
         offset = zero.to(target).magnitude

@@ -25,6 +25,7 @@ _POSITIONS = {
     "triangular": ("low", "likely", "high"),
     "normal": ("mean", "deviation"),
     "lognormal": ("mean", "deviation"),
+    "within": ("low", "high"),
     "valid_flow": ("low", "high"),
     NUMBERED: ("from", "to"),
 }

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from clearwell.case.findings import Findings
 from clearwell.case.shape import Keys, case_shape
+from clearwell.case.spellings import is_not_modelled
 from clearwell.errors import suggestion
 from clearwell.tables.grid import Grid, read_grids
 from clearwell.tables.table import Row, Table, is_aside, split_unit
@@ -102,16 +103,23 @@ class _Reader:
         self._close(table)
         if "sinks" not in self._root:
             self._root["sinks"] = {"discharge": {}}
-            self._findings.notes.append('No column is headed "limit", so the water may be discharged as it is.')
+            self._findings.note('No column is headed "limit", so the water may be discharged as it is.')
 
     def _close(self, table: Table) -> None:
         self._findings.faults += table.faults
-        self._findings.notes += [f"{note}." for note in table.notes]
+        for note in table.notes:
+            self._findings.note(f"{note}.")
 
     def _records(self, grid: Grid, sheet: Sheet) -> tuple[Table, list[_Record]]:
         source = self._findings.source
         if sheet.across:
-            table = Table(source, grid, {**SIDE_COLUMNS, **({} if sheet.path else {VALUE: []})}, bool(sheet.path))
+            table = Table(
+                source,
+                grid,
+                {**SIDE_COLUMNS, **({} if sheet.path else {VALUE: []})},
+                bool(sheet.path),
+                unit_row=bool(sheet.path),
+            )
             if PARAMETER in table.columns:
                 return table, list(_columns(table, sheet))
         columns = {name: [] for name in sheet.shape.fields} | {heading: [] for heading in (*sheet.headings, VALUE)}
@@ -119,7 +127,7 @@ class _Reader:
             columns["name"] = [name for name in _NAME_HEADINGS if name not in columns]
         if NOTE not in columns:
             columns[NOTE] = SIDE_COLUMNS[NOTE]
-        table = Table(source, grid, {UNIT: [], "from": [], "to": [], **columns}, others=True)
+        table = Table(source, grid, {UNIT: [], "from": [], "to": [], **columns}, True, bool(sheet.headings))
         missing = [heading for heading in sheet.headings if heading not in table.columns] if sheet.path else ["setting"]
         if missing and (table.rows or len(grid.rows) > 1):
             other = ', or "parameter" over a row for each figure' if sheet.across and sheet.path else ""
@@ -148,11 +156,11 @@ class _Reader:
             self._findings.fault(record.place, f'"{keys[-1]}" has no {sheet.needs}; {remedy}')
 
     def _add_value(self, sheet: Sheet, record: Keys, value: _Value) -> None:
-        keys = (*record, *sheet.keys(value.label))
-        shape, content = case_shape().at(*keys), value.row.value(value.column)
-        is_literal = isinstance(content, str) and content.startswith('"')
-        if content is None:
+        if (content := value.row.value(value.column)) is None:
             return
+        keys = (*record, *sheet.keys(value.label))
+        shape = case_shape().at(*keys)
+        is_literal = (isinstance(content, str) and content.startswith('"')) or is_not_modelled(keys[-1])
         if shape.form in ("number", "integer") and not is_literal:
             faults = len(value.row.table.faults)
             reading = value.row.reading(value.column)
@@ -213,11 +221,13 @@ def _rows(table: Table, sheet: Sheet) -> Iterator[_Record]:
     """The records of a sheet that has a row for each."""
     beside = [name for name in (NOTE, UNIT) if name not in sheet.shape.fields]
     labels = [name for name in table.columns if name not in (*sheet.headings, *beside)]
+    places = {label: table.place(label) for label in labels}
     for row in table.rows:
         names = [row.text(heading, required=True) for heading in sheet.headings]
         unit = row.text(UNIT) if UNIT in beside else None
         if None not in names:
-            values = [_Value(label, table.unit(label) or unit, row, label, table.place(label)) for label in labels]
+            units = {label: table.unit(label) or (None if "correlation" in label else unit) for label in labels}
+            values = [_Value(label, units[label], row, label, places[label]) for label in labels]
             yield _Record(list(filter(None, names)), row.place(next(iter(sheet.headings), None)), values)
 
 

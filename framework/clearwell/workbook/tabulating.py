@@ -9,7 +9,7 @@ from typing import Any
 
 from clearwell.case.shape import Keys, Shape
 from clearwell.tables.numbers import Notation, unit_in
-from clearwell.tables.table import split_unit
+from clearwell.tables.table import are_units, split_unit
 from clearwell.tables.text import folded
 from clearwell.workbook.cells import Content, is_plain, to_cell
 from clearwell.workbook.layout import (
@@ -80,9 +80,9 @@ def _take(holder: Any, path: Keys, sheet: Sheet) -> Iterator[tuple[list[str], An
         yield [], holder
     elif len(path) > 2 and isinstance(holder, dict):
         for key in [key for key in holder if path[0] in (NAMED, key)]:
-            for names, record in _take(holder[key], path[1:], sheet):
-                yield [key, *names] if path[0] == NAMED else names, record
-            if path[0] != NAMED and holder[key] == {} and path[1] != NAMED:
+            found = list(_take(holder[key], path[1:], sheet))
+            yield from (([key, *names] if path[0] == NAMED else names, record) for names, record in found)
+            if found and path[0] != NAMED and holder[key] == {}:
                 del holder[key]
     elif isinstance(holder, dict) and isinstance(group := holder.get(path[0]), list if path[1] == NUMBERED else dict):
         found = [([], r) for r in group] if isinstance(group, list) else [([name], r) for name, r in group.items()]
@@ -112,7 +112,7 @@ def _cells(value: Any, shape: Shape, keys: Keys = ()) -> Iterator[tuple[Keys, Co
 
 
 def _is_label(text: str) -> bool:
-    return is_plain(text) and split_unit(text) == (text, None)
+    return is_plain(text) and not are_units([text]) and split_unit(text) == (text, None)
 
 
 def _label(sheet: Sheet, keys: Keys) -> str:
@@ -121,7 +121,9 @@ def _label(sheet: Sheet, keys: Keys) -> str:
 
 
 def _name(name: str, is_heading: bool = False) -> str:
-    is_safe = _is_label(name) and folded(name) not in _RESERVED if is_heading else is_plain(name)
+    is_safe = (
+        _is_label(name) and folded(name) not in _RESERVED if is_heading else is_plain(name) and not are_units([name])
+    )
     return name if is_safe else quoted(name)
 
 
@@ -132,6 +134,7 @@ def _all_keys(sheet: Sheet, records: Records) -> list[Keys]:
     # An offered row must not stand beside the rows of its own entries.
     keys = [key for key in keys if any(key in cells for _, cells in records) or not any(k[:-1] == key for k in keys)]
     order = {name: position for position, name in enumerate(sheet.shape.fields)}
+    order["technology"] = -1
     return sorted(keys, key=lambda key: order.get(key[0] if key else "", len(order)))
 
 

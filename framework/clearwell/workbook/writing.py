@@ -74,7 +74,7 @@ def _fill(sheet: Any, page: Page) -> None:
         for column, content in enumerate(contents, 1):
             if content is not None:
                 cell = _set(sheet, row, column, content)
-                if not isinstance(content, str):
+                if page.sheet.across and not isinstance(content, str):
                     cell.alignment = left
                 if page.sheet.across and page.header[column - 1] == NOTE:
                     cell.font = _QUIET
