@@ -14,8 +14,6 @@ def _splits(search: Search) -> str | None:
     problem = search.problem
     if any(not outlet.unsplit and len(outlet.arcs) > 1 for outlet in problem.outlets):
         return "it needs a single-stream case, in which no outlet is split"
-    if any(total.capital < 0 or (total.built < 0).any() for total in problem.totals):
-        return "it cannot reward capital or pipes"
     return None
 
 
@@ -29,9 +27,9 @@ def _enumeration_refusal(search: Search) -> str | None:
 
 
 def _enumerate(search: Search) -> None:
-    from clearwell_plugins.strategies.single_stream.enumeration import Enumeration
+    from clearwell_plugins.strategies.single_stream.enumeration import enumerate_designs
 
-    Enumeration(search).run()
+    enumerate_designs(search)
 
 
 ENUMERATE = Strategy(

@@ -1,89 +1,183 @@
-"""The least that a stream can still add to each total and to each limit of the sinks.
+"""The least that a stream can still cost, from the routes that remain to it.
 
-Each bound is a vector whose product with a stream no route can beat. It is found from the sinks backwards, by letting
-each entry of the stream take the route that is best for it alone, which is valid as no entry is ever negative.
+A route is a matrix with a row for each figure, and its product with a stream is that figure. The figures are the
+problem's totals, the share of the tightest capacity on the way that the stream takes, and a guard for each limited
+subject. A guard is the load over the limit, less the water, at one node on the way. It must be offset by the other
+streams, or the route is closed. Routes are built from the sinks backwards. Similar ones are merged into their
+entrywise minimum, which is no worse than any of them, as no entry of a stream is ever negative.
 """
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
+from numpy.typing import NDArray
 
-from clearwell.toolkit import Array, CapitalLaw, Node, Problem
+from clearwell_plugins.strategies.single_stream.leniency import lenient_limits, lenient_range
 
-SLACK = 2e-6  # wider than the audit's tolerance, so that nothing that would pass the audit is dropped
+if TYPE_CHECKING:
+    from clearwell.toolkit import Array, CapitalLaw
+    from clearwell_plugins.strategies.single_stream.layers import Layers
+
+_MOST_ROUTES = 128  # in one table: more prune little more, and take longer to try
+_ALL_ROUTES = 8000  # in all tables
+_MARGIN = 1e-4  # guards are tried in single precision
+_CHUNK = 256  # streams tried at once, to stay within the processor's cache
+_EMPTY, _DEAD_END = 0, 1  # the tables of an empty place, and of a stream with nowhere to go
 
 
-def lenient_limits(node: Node) -> tuple[Array, Array]:
-    """A node's limits and flow range as rows @ stream <= allowances."""
-    water = np.eye(1, node.limits.shape[1])
-    rows = np.vstack([node.limits - SLACK * water, water, -water])
-    allowances = np.concatenate([node.allowances, [node.greatest, -node.least]])
-    return rows - SLACK * np.abs(rows), allowances + SLACK * np.abs(allowances)
-
-
-def least_rate(law: CapitalLaw, greatest: float) -> float:
+def _least_rate(law: CapitalLaw, greatest: float) -> float:
     """A capital cost per unit of water that no flow up to `greatest` undercuts."""
     if law.existing > 0 or greatest <= 0:
         return 0.0
+    greatest = lenient_range(0.0, greatest)[1]
     return float(law.cost(greatest) if law.exponent <= 1 else law.fixed) / greatest
 
 
 class Outlook:
-    """Its figures are the objective, each capped total and each sink's limits, in that order."""
+    def __init__(self, layers: Layers) -> None:
+        self._layers, self._problem = layers, layers.problem
+        problem, depths = layers.problem, len(layers.members) + 1
+        self._capacity = len(problem.totals)  # the row after the totals; the guards follow it
+        self._guards, self._importance = self._find_guards()
+        shape = self._capacity + len(self._importance), problem.size
+        self._rates = np.array([self._own_rates(node) for node in range(len(problem.nodes))])
+        prices = np.abs(self._rates[:, 0, 0])
+        self.usual_price = float(np.median(prices[prices > 0])) if prices.any() else 1.0  # of a unit of water in a node
+        feed = sum(layers.sources.values(), np.eye(problem.size)[0])
+        self._usual_loads = np.concatenate([[0.0], feed[1:] / feed[0] + 0.1])
+        self._tables = [np.zeros((1, *shape)), np.zeros((0, *shape))]
+        self._table = np.full((depths, len(problem.outlets) + 1), _DEAD_END)  # by layer and outlet
+        self._table[:, -1] = _EMPTY
+        self._relief = np.zeros((depths, *shape))  # the most that another stream can take off each guard
+        self._pickups = np.zeros((depths, shape[0]))  # the least that the processes from a layer on add
+        self.usable = np.zeros(len(problem.nodes), dtype=bool)  # whether all of a node's outlets can go somewhere
+        self._look_back()
+        self.has_way = self._table != _DEAD_END
+        self._by_figure = [self._for_trying(table) for table in self._tables]
 
-    def __init__(self, problem: Problem, layers: list[list[int]]) -> None:
-        self._problem = problem
-        totals, size = problem.totals, problem.size
-        limits = {i: lenient_limits(node) for i, node in enumerate(problem.nodes) if node.kind == "sink"}
-        caps = [cap + SLACK * abs(cap) + 1e-9 for _, cap in problem.caps]
-        self.allowances = np.concatenate([[np.inf], caps, *(allowances for _, allowances in limits.values())])
-        count = len(self.allowances)
-        self.own = np.zeros((len(problem.nodes), count, size))  # what a node's stream adds at the node itself
-        self.own[:, : len(totals)] = np.stack([total.streams for total in totals], axis=1)
-        start = len(totals)
-        for sink, (rows, _) in limits.items():
-            self.own[sink, start : start + len(rows)] = rows
-            start += len(rows)
-        self.entering = np.zeros_like(self.own)  # by node: from there on
-        self.onward = np.full((len(layers) + 1, len(problem.outlets) + 1, count, size), np.inf)  # by layer and outlet
-        self.onward[:, -1] = 0.0  # for an empty place
-        self.pickups = np.zeros((len(layers) + 1, count))  # what the processes from each layer on add
-        self.usable = np.zeros(len(problem.nodes), dtype=bool)
-        self._look_back(layers)
-        self.has_way = np.isfinite(self.onward[:, :, 0, 0])
-        self.onward[~self.has_way] = 0.0
+    def _find_guards(self) -> tuple[list[dict[int, Array]], Array]:
+        """Each node's rows by figure, and how much each figure counts when routes are compared."""
+        subjects: dict[tuple[bool, bytes], int] = {}
+        guards = []
+        for node in self._problem.nodes:
+            rows = {self._capacity: np.eye(self._problem.size)[0] / max(node.greatest, 1e-12)}
+            for row, allowance in zip(*lenient_limits(node), strict=True):
+                if allowance == 0 and row[0] < 0 and (row[1:] >= 0).all() and row[1:].any():
+                    subject = node.kind == "sink", np.round(row[1:] / row[1:].max(), 6).tobytes()
+                    rows[subjects.setdefault(subject, self._capacity + 1 + len(subjects))] = row / -row[0]
+            guards.append(rows)
+        return guards, np.array([2.0, *(2.0 if at_sink else 1.0 for at_sink, _ in subjects)])
 
-    def _look_back(self, layers: list[list[int]]) -> None:
-        problem = self._problem
-        feeding: list[list[int]] = [[] for _ in problem.nodes]
-        for index, arc in enumerate(problem.arcs):
-            feeding[arc.to].append(index)
-        slopes = np.array([(least_rate(arc.capital, arc.greatest), 1 / arc.greatest) for arc in problem.arcs]).T
-        rates = np.array([t.flows + t.capital * slopes[0] + t.built * slopes[1] for t in problem.totals]).T
-        for depth in reversed(range(len(layers))):
-            self.onward[depth], self.pickups[depth] = self.onward[depth + 1], self.pickups[depth + 1]
-            for node in layers[depth]:
-                if self._enter(node, depth):
-                    outlets = [problem.arcs[index].outlet for index in feeding[node]]
-                    through = np.repeat(self.entering[None, node], len(outlets), axis=0)
-                    through[:, : rates.shape[1], 0] += rates[feeding[node]]
-                    self.onward[depth, outlets] = np.minimum(self.onward[depth, outlets], through)
-
-    def _enter(self, index: int, depth: int) -> bool:
-        """Returns whether all of the node's outlets have somewhere to go."""
-        problem, node = self._problem, self._problem.nodes[index]
-        outlets = [(o, self.onward[depth + 1, i]) for i, o in enumerate(problem.outlets) if o.node == index]
-        if not all(np.isfinite(after).all() for _, after in outlets):
-            return False
-        least, excess = self.own[index].copy(), np.zeros((len(self.allowances), len(node.clamps)))
+    def _own_rates(self, index: int) -> Array:
+        """The least that a stream adds to each total in a node and in the pipe to it."""
+        problem, feeds = self._problem, self._layers.feeds[index]
+        node, arcs = problem.nodes[index], [problem.arcs[arc] for arc in feeds]
+        piping = np.array([_least_rate(arc.capital, arc.greatest) for arc in arcs])
+        rates = np.array([total.streams[index] for total in problem.totals])
         for row, total in enumerate(problem.totals):
-            least[row, 0] += total.capital * least_rate(node.capital, node.greatest)
-            excess[row] = total.excesses[index]
-        for outlet, after in outlets:
-            least += after @ outlet.matrix
-            excess -= after @ outlet.shed
-            self.pickups[depth] += after @ outlet.offset
-        # Where a fixed outlet's excess helps, it is at most the whole load; where it does not, at least nothing.
-        self.entering[index] = least + np.minimum(excess, 0.0) @ np.maximum(node.clamps, 0.0)
+            rates[row, 0] += total.capital * _least_rate(node.capital, node.greatest)
+            rates[row, 0] += min(total.flows[feeds] + total.capital * piping, default=0.0)
+        return rates
+
+    def _look_back(self) -> None:
+        layers = self._layers
+        reaches = layers.arc[:-1] >= 0
+        origin_depths = layers.depth[[outlet.node for outlet in self._problem.outlets]]
+        kinds = sum(
+            len({row.tobytes() for row in reaches[origin_depths < depth][:, layers.depth >= depth]})
+            for depth in range(len(layers.members))
+        )
+        most = max(4, min(_MOST_ROUTES, 2 * len(self._problem.nodes), _ALL_ROUTES // max(kinds, 1)))
+        for depth, members in reversed(list(enumerate(layers.members))):
+            self._relief[depth], self._pickups[depth] = self._relief[depth + 1], self._pickups[depth + 1]
+            routes = {node: self._routes_through(node, depth) for node in members}
+            known: dict[tuple[int, ...], int] = {}
+            for outlet in np.flatnonzero(origin_depths < depth):
+                later = int(self._table[depth + 1, outlet])
+                ends = [node for node in members if reaches[outlet, node] and self.usable[node]]
+                if ends and (later, *ends) not in known:
+                    known[later, *ends] = len(self._tables)
+                    table = np.concatenate([self._tables[later], *(routes[node] for node in ends)])
+                    self._tables.append(table if len(table) <= most else self._merged(table, most))
+                self._table[depth, outlet] = known.get((later, *ends), later)
+
+    def _routes_through(self, index: int, depth: int) -> Array:
+        """A route follows the outlet with most water. What leaves by the other counts at its very least."""
+        problem, node, totals = self._problem, self._problem.nodes[index], slice(self._capacity)
+        tables = [self._tables[self._table[depth + 1, outlet]] for outlet in self._layers.outlets[index]]
+        if not all(map(len, tables)):
+            return self._tables[_DEAD_END]
         self.usable[index] = True
-        return True
+        relief = self._relief[depth + 1]
+        routes = np.zeros((1 + (len(tables[0]) if tables else 1), *relief.shape))  # the first is the relief
+        excess = np.zeros((*routes.shape[:2], len(node.clamps)))
+        routes[:, totals], excess[:, totals] = self._rates[index], [total.excesses[index] for total in problem.totals]
+        for position, (number, table) in enumerate(zip(self._layers.outlets[index], tables, strict=True)):
+            least = np.vstack([table[:, totals].min(axis=0), relief[self._capacity :]])[None]
+            outlet, after = problem.outlets[number], least if position else np.concatenate([least, table])
+            routes += after @ outlet.matrix
+            excess -= after @ outlet.shed
+            added = np.concatenate([least, table]) @ outlet.offset
+            self._pickups[depth, totals] += added[1:, totals].min(axis=0)
+            self._pickups[depth, self._capacity :] += added[:, self._capacity :].min(axis=0, initial=0.0)
+        # Where a fixed outlet's excess helps, it is at most the whole load; where it does not, at least nothing.
+        routes += np.minimum(excess, 0.0) @ np.maximum(node.clamps, 0.0)
+        for figure, row in self._guards[index].items():
+            probe = row if figure == self._capacity else self._usual_loads
+            routes[1:][routes[1:, figure] @ probe < row @ probe, figure] = row  # the stricter of the two
+        self._relief[depth] = np.minimum(self._relief[depth], routes.min(axis=0))
+        return routes[1:]
+
+    def _merged(self, table: Array, count: int) -> Array:
+        """Each route joins the one of `count` leaders that it improves least. Dear routes matter less."""
+        price = (table[:, 0, 0] - table[:, 0, 0].min()) / self.usual_price
+        figures = np.maximum(table @ self._usual_loads, 0.0).T
+        figures[self._capacity] = 100 * table[:, self._capacity, 0]
+        strains = self._importance[:, None] * np.log1p(np.maximum(figures[self._capacity :], 0.0))
+        traits = np.vstack([20 * np.arctan(price / 10), np.log1p(figures[0] / self.usual_price), strains])
+        traits, weight = traits.astype(np.float32), 1 / (1 + (price / 10) ** 2)
+        loss, group, leader = np.full(len(table), np.inf), np.zeros(len(table), dtype=int), price.argmin()
+        for number in range(count):
+            lost = np.maximum(traits[:, leader, None] - traits, 0).sum(axis=0) * np.maximum(weight, weight[leader])
+            group[lost < loss], loss = number, np.minimum(loss, lost)
+            if loss[leader := loss.argmax()] <= 0:
+                break
+        order = np.argsort(group, kind="stable")
+        return np.minimum.reduceat(table[order], np.flatnonzero(np.diff(group[order], prepend=-1)), axis=0)
+
+    def _for_trying(self, table: Array) -> tuple[Array, NDArray[np.float32]]:
+        guards = table[:, self._capacity :]
+        guards = guards - _MARGIN * np.abs(guards)
+        guards[(guards > 0) & (guards < 1e-15)] = 0.0  # the tiniest numbers are slow to multiply
+        return table[:, : self._capacity].transpose(1, 0, 2).copy(), guards.transpose(1, 0, 2).astype(np.float32, "C")
+
+    def pickups(self, depth: int) -> Array:
+        """The least that the processes from a layer on add to each total."""
+        return np.asarray(self._pickups[depth, : self._capacity])
+
+    def least(self, depth: int, origins: NDArray[np.intp], streams: Array, other_water: Array) -> Array:
+        """The least that each stream adds to each total from a layer on; inf if no route is open to it.
+
+        `streams` holds every stream that any of them may be mixed with, and `other_water` is the most of those.
+        """
+        wet = streams[streams[:, 0] > 0]
+        relief = (wet @ self._relief[depth, self._capacity :].T / wet[:, :1]).min(axis=0, initial=0.0)
+        room = -np.outer(relief, other_water) - self._pickups[depth, self._capacity :, None]
+        room[0] += 1.0
+        room32 = (room * (1 + _MARGIN)).astype(np.float32)
+        found = np.zeros((len(streams), self._capacity))
+        numbers = self._table[depth, origins]
+        for number in np.unique(numbers):
+            totals, guards = self._by_figure[number]
+            members = np.flatnonzero(numbers == number)
+            for start in range(0, len(members), _CHUNK):
+                rows = members[start : start + _CHUNK]
+                loads = streams[rows].astype(np.float32)
+                closed = np.zeros((len(rows), totals.shape[1]), dtype=bool)
+                for guard, most in zip(guards, room32, strict=True):
+                    closed |= loads @ guard.T > most[rows, None]
+                sums = streams[rows] @ totals.transpose(0, 2, 1)
+                found[rows] = np.where(closed, np.inf, sums).min(axis=2, initial=np.inf).T
+        return found
