@@ -14,6 +14,7 @@ from clearwell.result import Result
 _AIM = 2e-4  # the share of a value to which the search narrows it
 _PROVED = 1e-3  # "the best" is said once nothing this much better can exist
 _MOST_STEPS = 40
+_DOUBTS = 2  # failed attempts after which one is aimed just under the best design
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def nearest(
         return None
     sign = -1 if is_least else 1  # so that lower is always stricter
     low, high = sign * limit, sign * reached
-    bound, jumped = low if refuted else None, True
+    bound, doubts = low if refuted else None, _DOUBTS
 
     def is_within(share: float, strict: float) -> bool:
         return high - strict <= (1 if is_count else share * (abs(high) or abs(limit)))
@@ -133,17 +134,18 @@ def nearest(
         elif is_count:
             target = (low + high) // 2
         else:
-            # Where designs differ in jumps, the last one found is often the best, which one question can show.
-            target = high - 0.9 * _AIM * (abs(high) or abs(limit)) if jumped else _between(low, high)
+            # A design that beat its target, or that has not been beaten for a while, is often the best already.
+            target = high - 0.9 * _AIM * (abs(high) or abs(limit)) if doubts == _DOUBTS else _between(low, high)
         if not low < target < high - 1e-6 * abs(high):
             break
         result = attempt(round(sign * target) if is_count else sign * target)
         if result.design is None:
-            low, bound, jumped = target, target if result.status == "infeasible" else bound, False
+            low, bound, doubts = target, target if result.status == "infeasible" else bound, doubts + 1
         else:
             reached = value(result.design)
             high = target if reached is None else min(target, sign * reached)
-            jumped = not jumped and high < target - _AIM * abs(target)
+            jumped = high < target - _AIM * abs(target)
+            doubts = _DOUBTS + 1 if doubts == _DOUBTS else _DOUBTS if jumped else 0
         if is_last:
             break
     return Reach(sign * high, None if bound is None else sign * bound, bound is not None and is_within(_PROVED, bound))

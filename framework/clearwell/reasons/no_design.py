@@ -37,7 +37,7 @@ def why_no_design(result: Result, trials: Trials) -> list[Reason]:
             rest = [one for one in rest if one not in members]
     in_conflict = [one for members, _ in found for one in members]
     reaches = {}
-    with trials.share(0.6):
+    with trials.share(0.7):
         for members, _ in found:
             for one in members:
                 with trials.share(min(1.0, 2 / (len(in_conflict) - len(reaches)))):

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import get_args
 
 from clearwell.case.files import read_case
 from clearwell.errors import Fault, InputError
@@ -15,7 +16,7 @@ from clearwell.report.drawing.flowsheet import flowsheet
 from clearwell.report.markup import label, svg
 from clearwell.report.page import Section
 from clearwell.report.spreadsheet import result_workbook
-from clearwell.result import TABLES, Result
+from clearwell.result import TABLES, Result, Status
 from clearwell.solving import result_from_dict
 from clearwell.writing import write_csv, write_whole
 
@@ -57,10 +58,10 @@ def saved_result(place: Path, library: Library) -> Result | None:
     try:
         result = result_from_dict(case, document)
         is_same = math.isclose(result.objective or 0.0, document["objective"] or 0.0, rel_tol=1e-6, abs_tol=1e-9)
-        is_same = is_same and result.status == document["status"] and case.name == document["case"]
+        is_same = is_same and result.status == document["status"] in get_args(Status) and case.name == document["case"]
         is_same = is_same and all(isinstance(reason["text"], str) for reason in result.reasons)
         is_same = is_same and all(isinstance(number, int | float | None) for number in (result.bound, result.gap))
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (InputError, AttributeError, KeyError, TypeError, ValueError):
         is_same = False
     if not is_same:
         raise InputError(str(file), [Fault("", f"is not the result of {case_file} as written; solve that case again")])
