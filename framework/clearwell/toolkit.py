@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from clearwell.case.distributions import Distribution
     from clearwell.case.files import read_case
     from clearwell.case.paths import varied, with_values
-    from clearwell.case.spellings import Speller
     from clearwell.case.schema import Connection
+    from clearwell.case.spellings import Speller
     from clearwell.case.variables import Variable, variable
     from clearwell.case.wording import validation_faults
     from clearwell.cli import options
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from clearwell.interval import Array
     from clearwell.model import build_model, model_flows
     from clearwell.problem import Arc, Node, Outlet, Problem, Total
+    from clearwell.problem.ranges import derive_ranges
     from clearwell.report import pages
     from clearwell.report.printing import print_json, print_table, print_text
     from clearwell.report.terminal import print_result
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from clearwell.search import Search, Settings
     from clearwell.simulation import Audit, Check, audit
     from clearwell.solvers import Outcome, run_solver
+    from clearwell.solvers.linear_form import LinearForm
     from clearwell.solvers.scip import Scip
     from clearwell.solving import result_from_dict
     from clearwell.strategy import Strategy
@@ -49,6 +51,7 @@ __all__ = [
     "Connection",
     "Design",
     "Distribution",
+    "LinearForm",
     "Node",
     "Outcome",
     "Outlet",
@@ -67,6 +70,7 @@ __all__ = [
     "audit",
     "build_model",
     "convert",
+    "derive_ranges",
     "figure",
     "model_flows",
     "options",
