@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from clearwell import records
 from clearwell.accounts import COST_KINDS
 from clearwell.case.case import Case
+from clearwell.cautions import INTERRUPTED
 from clearwell.design import Design
 from clearwell.library import Library
 from clearwell.simulation import Audit
@@ -56,6 +57,11 @@ class Result:
     def objective(self) -> float | None:
         """With ranked objectives, the last one."""
         return None if self.audit is None else self.audit.weighted(self.case.minimise[-1])
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search. A loop over many solves should then end too."""
+        return INTERRUPTED in self.warnings
 
     @property
     def design(self) -> Design | None:

@@ -36,7 +36,7 @@ def why_no_design(result: Result, trials: Trials) -> list[Reason]:
             found.append((members, proved))
             rest = [one for one in rest if one not in members]
     in_conflict = [one for members, _ in found for one in members]
-    reaches = {}
+    reaches: dict[Requirement, Reach | None] = {}
     with trials.share(0.7):
         for members, _ in found:
             for one in members:

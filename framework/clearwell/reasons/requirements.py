@@ -8,6 +8,8 @@ from typing import Any
 
 from clearwell.case.case import Case
 from clearwell.case.checks import TOTALS
+from clearwell.case.schema import Process
+from clearwell.case.technology import Treatment
 from clearwell.case.values import WATER
 from clearwell.design import Design
 from clearwell.report.wording import figure, limit_name
@@ -115,14 +117,15 @@ def _flows(case: Case) -> Iterator[Requirement]:
         for kind, flow in (("min_flow", least or None), ("max_flow", most)):
             if flow is not None:
                 yield Requirement(GOALS, f"sinks.{name}.{kind}", name, WATER, kind, flow, "t/h", stated_at=stated)
-    for section in ("processes", "treatments"):
-        for name, unit in getattr(case, section).items():
-            if getattr(unit, "offered", True) and getattr(unit, "flow", None) is None:
-                path = f"{section}.{name}"
-                if unit.min_flow:
-                    yield Requirement(EQUIPMENT, f"{path}.min_flow", name, WATER, "min_flow", unit.min_flow, "t/h")
-                if unit.max_flow is not None and unit.max_flow < cap:
-                    yield Requirement(EQUIPMENT, f"{path}.max_flow", name, WATER, "max_flow", unit.max_flow, "t/h", cap)
+    units: list[tuple[str, str, Process | Treatment]] = []
+    units += [("processes", name, process) for name, process in case.processes.items() if process.flow is None]
+    units += [("treatments", name, treatment) for name, treatment in case.treatments.items() if treatment.offered]
+    for section, name, unit in units:
+        path = f"{section}.{name}"
+        if unit.min_flow:
+            yield Requirement(EQUIPMENT, f"{path}.min_flow", name, WATER, "min_flow", unit.min_flow, "t/h")
+        if unit.max_flow is not None and unit.max_flow < cap:
+            yield Requirement(EQUIPMENT, f"{path}.max_flow", name, WATER, "max_flow", unit.max_flow, "t/h", cap)
 
 
 def _layout(case: Case) -> Iterator[Requirement]:

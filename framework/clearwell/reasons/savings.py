@@ -65,7 +65,7 @@ def _costly(result: Result, case: Case, rows: Sequence[records.Row], trials: Tri
 def _eased(row: records.Row) -> float:
     step = _SHARE * abs(row["limit"])
     if row["path"] == "pipes.max_count":
-        return round(row["limit"]) + math.ceil(step - 1e-9)
+        return math.ceil(float(row["limit"] + step) - 1e-9)
     return float(row["limit"] - step if row["kind"] == "min_flow" else row["limit"] + step)
 
 

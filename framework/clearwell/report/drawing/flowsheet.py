@@ -78,7 +78,7 @@ def superstructure(result: Result) -> Html:
 
 
 def _title(case: Case, name: str) -> str:
-    record = {**case.sources, **case.processes, **case.treatments, **case.sinks}[name]
+    record = case.sources.get(name) or case.processes.get(name) or case.treatments.get(name) or case.sinks[name]
     return record.title if record.title and record.title.casefold() != name.casefold() else ""
 
 

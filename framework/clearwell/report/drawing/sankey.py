@@ -48,8 +48,8 @@ def sankey(result: Result) -> Html:
         (clipped(name, 110, 11, bold=True), f"{figure(flow)} t/h") for name, flow in zip(names, water, strict=True)
     ]
     rooms = [0.0] * count
-    for column, (name, flow) in zip(column_of, texts, strict=True):
-        rooms[column] = max(rooms[column], text_width(name, 11, bold=True) + 4, text_width(flow, 11) + 4)
+    for column, (name, amount) in zip(column_of, texts, strict=True):
+        rooms[column] = max(rooms[column], text_width(name, 11, bold=True) + 4, text_width(amount, 11) + 4)
     turns, nested = _turns(placement, edges)
     pitches = [
         rooms[gap] + nested[gap, False] + nested[gap, True] + max(40.0, min(260.0, (_WIDTH - sum(rooms)) / count))
