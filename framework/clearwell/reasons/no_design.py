@@ -52,8 +52,8 @@ def why_no_design(result: Result, trials: Trials) -> list[Reason]:
     if not found and conflicts.design_for(rest) is not None:
         reasons.append(_note("A design exists: one was found while seeking reasons. Solve with a longer time limit."))
     elif not reasons and conflicts.is_refuted(()):
-        cause = "the water has no way through the network, or a reaction lacks a co-reactant wherever it is placed"
-        reasons.append(_note(f"No design exists even without any limit or rule: {cause}.", proved=True))
+        cause = "look at the fixed flows, the order of the tasks, and reactions that lack a co-reactant"
+        reasons.append(_note(f"No design exists even without the limits and rules: {cause}.", proved=True))
     elif not reasons or (found and conflicts.design_for(rest) is None):
         what = "further causes were" if reasons else "the cause was"
         reasons.append(_note(f"The search ended before {what} found. Give it more time, or use --explain."))

@@ -8,7 +8,8 @@ from typing import Any
 
 from clearwell.case.case import Case
 from clearwell.case.checks import TOTALS
-from clearwell.case.schema import Process
+from clearwell.case.schema import Connection, Pipes, Process, Sink
+from clearwell.case.site import CENTRALISED, Park
 from clearwell.case.technology import Treatment
 from clearwell.case.values import WATER
 from clearwell.design import Design
@@ -82,15 +83,20 @@ def _as_ranges(case: Case) -> dict[str, Any]:
     values: dict[str, Any] = {f"processes.{name}.max_flow": case.network.max_flow for name in free}
     demands = {name: sink for name, sink in case.sinks.items() if sink.flow is not None}
     for name, sink in demands.items():
-        price = sink.price if sink.price < 0 else -1e-12  # a demand is no discharge
-        keys = {"flow": None, "min_flow": sink.flow, "max_flow": sink.flow}
-        values |= {f"sinks.{name}.{key}": value for key, value in keys.items()}
-        values |= {f"sinks.{name}.price": price} if "cost" not in case.caps else {}
+        if _is_movable(case, sink):
+            price = min(sink.price, -1e-12)  # or it would count as a discharge
+            keys = {"flow": None, "min_flow": sink.flow, "max_flow": sink.flow, "price": price}
+            values |= {f"sinks.{name}.{key}": value for key, value in keys.items()}
     if demands and not case.network.dilution:
         supplies = [name for name, source in case.sources.items() if source.flow is None]
         closed = [(supply, sink) for supply in supplies for sink in case.sinks if sink not in demands]
         values |= {"network.dilution": True, "network.forbid": [*case.network.forbid, *closed]}
     return values
+
+
+def _is_movable(case: Case, sink: Sink) -> bool:
+    """A demand that is written as a range loses a positive price, which matters only under a cap on cost."""
+    return sink.flow is None or sink.price <= 0 or not {"cost", "equivalent_cost"} & set(case.caps)
 
 
 def _qualities(case: Case) -> Iterator[Requirement]:
@@ -115,7 +121,7 @@ def _flows(case: Case) -> Iterator[Requirement]:
         stated = None if sink.flow is None else f"sinks.{name}.flow"
         least, most = (sink.min_flow, sink.max_flow) if sink.flow is None else (sink.flow, sink.flow)
         for kind, flow in (("min_flow", least or None), ("max_flow", most)):
-            if flow is not None:
+            if flow is not None and _is_movable(case, sink):
                 yield Requirement(GOALS, f"sinks.{name}.{kind}", name, WATER, kind, flow, "t/h", stated_at=stated)
     units: list[tuple[str, str, Process | Treatment]] = []
     units += [("processes", name, process) for name, process in case.processes.items() if process.flow is None]
@@ -134,7 +140,8 @@ def _layout(case: Case) -> Iterator[Requirement]:
 
     ample = MOST_DILUTION * (case.network.max_flow or 0.0)
     groups = [(f"connections.{i}", f"pipes from {c.origin} to {c.to}", c) for i, c in enumerate(case.connections)]
-    for path, pipes, terms in [("pipes", "every pipe", case.pipes), *groups]:
+    every: list[tuple[str, str, Pipes | Park | Connection]] = [("pipes", "every pipe", case.pipes)]
+    for path, pipes, terms in [*every, ("park", "pipes between plants", case.park), *groups]:
         if terms.min_flow:
             yield of(f"{path}.min_flow", f"the least flow of {pipes} ({figure(terms.min_flow)} t/h)", 0.0)
         if terms.max_flow is not None:
@@ -148,5 +155,13 @@ def _layout(case: Case) -> Iterator[Requirement]:
             yield of(f"sources.{name}.feeds", f"the rule that {name} feeds only {', '.join(source.feeds) or 'nothing'}")
     for index, pattern in enumerate(case.network.unsplit):
         yield of(f"network.unsplit.{index}", f"the rule that {pattern} is not split")
+    if case.park.exchange == "none":
+        yield of("park.exchange", "the rule that plants exchange no water")
+    if case.site.zero_discharge:
+        yield of("site.zero_discharge", "zero discharge")
+    if not case.site.end_of_pipe_recycle:
+        yield of("site.end_of_pipe_recycle", "the ban on recycling end-of-pipe water")
+    if case.site.architecture not in (None, *CENTRALISED):  # other keys may name a centralised one's mixers
+        yield of("site.architecture", f"the {case.site.architecture} architecture")
     if case.network.mode == "single-stream":
         yield of("network.mode", "single-stream mode, in which no outlet is split")

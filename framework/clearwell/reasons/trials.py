@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from clearwell.case.case import Case
 from clearwell.cautions import INTERRUPTED
 from clearwell.design import Design
+from clearwell.errors import PluginError
 from clearwell.library import Library
 from clearwell.result import Result
 from clearwell.search import Search
@@ -67,6 +68,8 @@ class Trials:
                 on_progress=_stop_at_first_design if first else None,
                 reasons=False,
             )
+        except PluginError:  # a strategy that fails on a variant must not cost the user the result itself
+            result = Result(case, "unknown", None)
         except KeyboardInterrupt:
             result = Result(case, "unknown", None, warnings=(INTERRUPTED,))
         self._interrupted = INTERRUPTED in result.warnings

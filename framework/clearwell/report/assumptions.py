@@ -10,7 +10,7 @@ from clearwell.case.figures import Figure
 from clearwell.library import Library
 from clearwell.report.markup import joined, tag
 from clearwell.report.page import bullets, table
-from clearwell.report.wording import figure, listing, objective_text
+from clearwell.report.wording import candidates, figure, listing, objective_text
 from clearwell.result import Result
 from clearwell.superstructure.logic import rule_text
 
@@ -78,7 +78,7 @@ def _general(result: Result) -> Iterator[str]:
     )
     if case.network.mode == "single-stream":
         yield "No outlet is split, and each task has at most one treatment."
-    offered = [name for name, treatment in case.treatments.items() if treatment.offered]
+    offered = candidates(case, (name for name, treatment in case.treatments.items() if treatment.offered))
     if offered:
         by = "The library offered" if case.candidates == "library" else "The case offered"
         yield f"{by} these treatments, and what is proved holds for them alone: {listing(offered)}."

@@ -14,7 +14,7 @@ from clearwell.report.drawing.sankey import sankey
 from clearwell.report.markup import Html, tag
 from clearwell.report.page import Section, bullets, drawing_section, grid, page, table, tiles
 from clearwell.report.profiles import profiles
-from clearwell.report.wording import figure, listing, objective_text, sentence, verdict, violation_text
+from clearwell.report.wording import candidates, figure, listing, objective_text, sentence, verdict, violation_text
 from clearwell.result import Result
 
 _HEADLINES = ("cost", "capital", "freshwater", "discharge", "electricity")
@@ -62,8 +62,8 @@ def _summary(result: Result) -> Iterator[str]:
         figures = {f"{name} (minimised)" if result.strategy else name: f"{figure(result.objective)} {unit}"}
         figures |= {key: f"{figure(totals[key])} {TOTALS[key]}" for key in _HEADLINES if totals[key] and key != name}
         yield tiles({f"{key[0].upper()}{key[1:]}": text for key, text in figures.items()})
-        units = f"uses {listing(result.selected)}" if result.selected else "uses no treatment"
-        yield sentence(f"the design {units}, and has {totals['pipes']} pipe{'s' * (totals['pipes'] != 1)}")
+        units = listing(candidates(case, result.selected)) or "no treatment"
+        yield sentence(f"the design uses {units}, and has {totals['pipes']} pipe{'s' * (totals['pipes'] != 1)}")
     yield tag(
         "p", tag("strong", verdict(result)), class_=None if result.status in ("optimal", "feasible") else "broken"
     )

@@ -10,7 +10,7 @@ from clearwell.accounts import COST_KINDS
 from clearwell.report.charts import bar_chart
 from clearwell.report.markup import Html, tag
 from clearwell.report.page import grid, table
-from clearwell.report.wording import figure, limited_subjects, objective_text
+from clearwell.report.wording import candidates, figure, limited_subjects, objective_text
 from clearwell.result import Result
 from clearwell.superstructure import Pipe
 
@@ -23,7 +23,7 @@ def units(result: Result) -> Html:
     entering = result.design.entering() if result.design else {}
     costs = {row["at"]: row for row in records.rows(result, "costs") if row["kind"] == "node"}
     rows = []
-    for name in result.selected:
+    for name in candidates(result.case, result.selected):
         unit, cost = result.case.treatments[name], costs.get(name, {})
         money = (round(cost.get(key, 0.0)) for key in ("investment", "total"))
         rows.append((name, unit.title, unit.task, entering[name], *money))

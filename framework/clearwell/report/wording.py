@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -61,6 +61,11 @@ def limited_subjects(case: Case) -> list[str]:
     limits = [sink.limit for sink in case.sinks.values()]
     limits += [limit for process in case.processes.values() for limit in (process.max_inlet, process.max_outlet)]
     return list(dict.fromkeys(subject for limit in limits for subject in limit)) or list(case.components)
+
+
+def candidates(case: Case, treatments: Iterable[str]) -> list[str]:
+    """Without the mixers that a hub or an architecture brings along."""
+    return [name for name in treatments if case.treatments[name].junction is None]
 
 
 def limit_name(at: str, subject: str, kind: str) -> str:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from clearwell import records
 from clearwell.case.case import Case
+from clearwell.case.places import place_of
 from clearwell.report.drawing.columns import columns
 from clearwell.report.drawing.nodes import Node
 from clearwell.report.drawing.sheet import Caption, Run, sheet
 from clearwell.report.markup import Html
-from clearwell.report.wording import figure, limited_subjects, objective_text
+from clearwell.report.wording import candidates, figure, limited_subjects, objective_text
 from clearwell.result import Result
 from clearwell.superstructure import Pipe, Superstructure
 
@@ -68,18 +69,22 @@ def superstructure(result: Result) -> Html:
         ends = dict.fromkeys(pipe.to for pipe in network.pipes if pipe.origin == name)
         note = [f"{name}: {title}" if (title := _title(case, name)) else name]
         note += [f"may feed {', '.join(ends)}"] if ends else []
-        kind = "unbuilt" if name not in used else "chosen" if name in case.treatments else _kind(case, name)
+        kind = "unbuilt" if name not in used else _kind(case, name).replace("treatment", "chosen")
         return Node(name, kind, "\n".join(note))
 
     runs = [Run(run.origin, run.to, run.kind, run.share, "", run.note) for run in _runs(result)]
-    subtitle = f"Superstructure: {len(network.treatments)} candidates, {len(network.pipes):,} possible pipes"
+    subtitle = (
+        f"Superstructure: {len(candidates(case, network.treatments))} candidates, {len(network.pipes):,} possible pipes"
+    )
     caption = Caption(case.title or case.name, subtitle, "Dashed: on offer, but not used.")
     return sheet([[node(name) for name in layer] for layer in layers], _tasks(case, layers), runs, caption)
 
 
 def _title(case: Case, name: str) -> str:
     record = case.sources.get(name) or case.processes.get(name) or case.treatments.get(name) or case.sinks[name]
-    return record.title if record.title and record.title.casefold() != name.casefold() else ""
+    title = record.title if record.title and record.title.casefold() != name.casefold() else None
+    place = None if _kind(case, name) == "mixer" else place_of(case, name)
+    return ", ".join(filter(None, [title, place and f"in {place}"]))
 
 
 def _kind(case: Case, name: str) -> str:
@@ -87,7 +92,7 @@ def _kind(case: Case, name: str) -> str:
         return "supply" if case.sources[name].flow is None else "source"
     if name in case.sinks:
         return "sink" if case.sinks[name].is_discharge else "reuse"
-    return "process" if name in case.processes else "treatment"
+    return "process" if name in case.processes else "mixer" if case.treatments[name].junction else "treatment"
 
 
 def _tasks(case: Case, layers: Sequence[Sequence[str]]) -> list[str]:

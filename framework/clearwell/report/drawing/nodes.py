@@ -11,7 +11,7 @@ from clearwell.report.markup import FAINT, INK, Html, hover, label, line, tag, t
 
 ROW = 18  # between pipes; every height is a multiple of half of it, so that pipes line up or stand clear
 FILLS = {"source": "#eef1f4", "supply": "#e1eefa", "process": "#fdf3dc", "treatment": "#fff", "sink": "#eef1f4"}
-FILLS |= {"reuse": "#e0f3ea", "chosen": "#cfe4f6", "unbuilt": "#fff"}
+FILLS |= {"reuse": "#e0f3ea", "chosen": "#cfe4f6", "unbuilt": "#fff", "mixer": "#f7f8fa"}
 _NAME, _SMALL = 13, 10  # font sizes
 _WIDEST = 124
 _TIP = 10  # of the flag that marks where water enters or leaves the sheet
@@ -76,7 +76,7 @@ class Node:
             )
             parts, middle = [tag("path", d=outline, **style)], middle - _TIP / 3
         else:
-            corner, dashes = 7 if self.kind == "process" else 0, "3 2" if is_faint else None
+            corner, dashes = {"process": 7, "mixer": 9}.get(self.kind, 0), "3 2" if is_faint else None
             parts = [
                 tag("rect", x=left, y=top, width=width, height=height, rx=corner, stroke_dasharray=dashes, **style)
             ]
