@@ -14,4 +14,4 @@ if TYPE_CHECKING:
 def clearwell_strategies() -> list[Strategy]:
     from clearwell_plugins.strategies import multistream, single_stream
 
-    return [single_stream.ENUMERATE, *multistream.STRATEGIES]
+    return [single_stream.ENUMERATE, single_stream.MILP, *multistream.STRATEGIES]

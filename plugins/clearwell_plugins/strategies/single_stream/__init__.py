@@ -10,20 +10,21 @@ if TYPE_CHECKING:
     from clearwell.toolkit import Search
 
 
-def _splits(search: Search) -> str | None:
+def _refusal(search: Search) -> str | None:
+    """Both strategies rely on the choice of pipes settling every flow."""
     problem = search.problem
     if any(not outlet.unsplit and len(outlet.arcs) > 1 for outlet in problem.outlets):
         return "it needs a single-stream case, in which no outlet is split"
+    for node in (node for node in problem.nodes if node.least < node.greatest):
+        if node.kind == "source":
+            return f"the draw on the supply {node.name} is free"
+        if node.kind == "process" and node.saturation is not None:
+            return f"the process {node.name} has a free flow and may lie in a loop"
     return None
 
 
 def _enumeration_refusal(search: Search) -> str | None:
-    if reason := _splits(search):
-        return reason
-    for node in search.problem.nodes:
-        if node.kind == "source" and node.least < node.greatest:
-            return f"the draw on the supply {node.name} is free"
-    return "water can return to a unit that it has left" if search.problem.has_loops else None
+    return _refusal(search) or ("water can return to a unit that it has left" if search.problem.has_loops else None)
 
 
 def _enumerate(search: Search) -> None:
@@ -32,6 +33,13 @@ def _enumerate(search: Search) -> None:
     enumerate_designs(search)
 
 
+def _milp(search: Search) -> None:
+    from clearwell_plugins.strategies.single_stream.milp import solve_milp
+
+    solve_milp(search)
+
+
 ENUMERATE = Strategy(
     "enumerate", "Pruned enumeration of single-stream trains", _enumerate, _enumeration_refusal, lambda search: 20
 )
+MILP = Strategy("milp", "Mixed-integer model of single-stream trains, with returns", _milp, _refusal, lambda search: 15)
