@@ -131,7 +131,7 @@ class Search:
         """Differences below this are rounding, which matters where the optimum is 0."""
         total = self.problem.objective
         sizes = (np.abs(total.streams[:, 0]).max(initial=0.0), np.abs(total.flows).max(initial=0.0))
-        return max(1e-7 * min(filter(None, sizes), default=1.0), 1e-9 * abs(self.objective))
+        return max(1e-7 * min(filter(None, sizes), default=1.0), 1e-8 * abs(self.objective))
 
     def _consider(self, design: Design) -> float | None:
         found = audit(self.network, design)

@@ -21,6 +21,10 @@ from clearwell.strategy import Strategy
 from clearwell.superstructure import Superstructure
 from clearwell.trains import train_design
 
+# A later objective may cost an earlier one this share. It exceeds the audit's tolerance, of which the earlier optimum
+# may have made use; without that room a solver could prove that no other design ties with it.
+_RANK_SLACK = 3e-6
+
 
 def solve(
     case: CaseLike,
@@ -60,7 +64,7 @@ def solve(
         proved = proved and search.is_proved
         if search.best is None:
             break
-        caps.append((weights, search.objective + 1e-7 * abs(search.objective)))
+        caps.append((weights, search.objective + _RANK_SLACK * abs(search.objective)))
         designs.append(search.best.design)
     found = search.best is not None
     status: Status = ("optimal" if proved else "feasible") if found else "infeasible" if proved else "unknown"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -57,6 +58,11 @@ def _naming_faults(
             yield Fault(name, f"is not a treatment on offer in this case. {suggestion(name, network.treatments)}")
         elif train.count(name) > 1:
             yield Fault(name, "stands twice; name each treatment once")
+    tasks = () if case.network.backward else case.network.tasks
+    steps = [(name, tasks.index(case.treatments[name].task)) for name in train if tasks and name in network.treatments]
+    for (first, before), (second, after) in itertools.pairwise(steps):
+        if after < before:
+            yield Fault(second, f"its task comes before that of {first}; swap them, or set network.backward")
     labels = [
         *origins,
         *(f"{n}.secondary" for n in train if n in case.treatments and "secondary" in wet_outlets(case, n)),

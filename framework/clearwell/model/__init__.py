@@ -20,7 +20,9 @@ def build_model(problem: Problem, objective_unit: float = 1.0, *, exact: bool = 
     """The model, in the problem's units; its objective counts in `objective_unit`s.
 
     All that is not linear is listed in `model.products`, as (z, x, y) for z = x * y, and in `model.powers`, as
-    (z, x, p) for z >= x ** p. Without `exact` these are left for the caller to relax.
+    (z, x, p) for z >= x ** p. Without `exact` these are left for the caller to relax, who can also use
+    `model.mixtures`, the products (load, water, concentration) of whole outlets, and `model.switches`, the pairs
+    (flow, binary) in which no flow passes unless the binary is 1.
     """
     ranges = derive_ranges(problem)
     model = pyo.ConcreteModel()
@@ -37,7 +39,7 @@ def build_model(problem: Problem, objective_unit: float = 1.0, *, exact: bool = 
 
 
 def model_flows(model: pyo.ConcreteModel) -> Array:
-    """The water on each arc in the loaded solution. What a solver's tolerance lets into an unbuilt pipe or unit is dropped."""
+    """The water on each arc in the loaded solution, without what a solver's tolerance lets into what is not built."""
     flows = np.array([model.flow[arc].value or 0.0 for arc in range(len(model.flow))])
     for arc, built in model.pipe_built.items():
         flows[arc] *= built.value != 0

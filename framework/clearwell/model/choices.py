@@ -30,6 +30,7 @@ def add_choices(model: pyo.ConcreteModel, problem: Problem) -> None:
     ]
     model.pipe_built, model.unit_built = pyo.Var(pipes, within=pyo.Binary), pyo.Var(units, within=pyo.Binary)
     model.choice = pyo.ConstraintList()
+    model.switches = []
     for index in pipes:
         _switch(model, problem.arcs[index], model.flow[index], model.pipe_built[index])
     for index in units:
@@ -46,6 +47,7 @@ def add_choices(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 def _switch(model: pyo.ConcreteModel, item: Arc | Node, flow: Any, built: Any) -> None:
     model.choice.add(flow <= item.greatest * built)
+    model.switches.append((flow, built))
     if item.least > 0:
         model.choice.add(flow >= item.least * built)
 

@@ -25,6 +25,7 @@ def add_loads(model: pyo.ConcreteModel, ranges: Ranges) -> None:
             model.stream.append(
                 [water, *(sum(loads.get((arc, k), 0.0) for arc in model.entering[index]) for k in entries)]
             )
+    _add_whole_outlets(model, ranges, loads)
     _add_fixed_outlets(model, ranges)
     _add_outlet_balances(model, ranges, wanted, loads)
     _add_limits(model, ranges)
@@ -87,6 +88,29 @@ def _add_splitters(model: pyo.ConcreteModel, ranges: Ranges, wanted: np.ndarray)
     return loads
 
 
+def _add_whole_outlets(model: pyo.ConcreteModel, ranges: Ranges, loads: dict[tuple[int, int], Any]) -> None:
+    """An outlet's load = its water * its concentration. The pipes' products imply it, but their relaxations do not."""
+    problem = ranges.problem
+    model.leaving, model.outlet_sum = pyo.VarList(), pyo.ConstraintList()
+    model.mixtures = []
+    waters = {}
+    for (index, entry), concentration in model.mixture.items():
+        outlet = problem.outlets[index]
+        if index not in waters:
+            water = waters[index] = model.water[outlet.node]
+            if outlet.matrix[0, 0] != 1 or outlet.offset[0]:
+                waters[index] = model.leaving.add()
+                waters[index].bounds = [
+                    max(0.0, float(outlet.matrix[0, 0] * end + outlet.offset[0])) for end in water.bounds
+                ]
+                model.outlet_sum.add(waters[index] == float(outlet.matrix[0, 0]) * water + float(outlet.offset[0]))
+        load = model.leaving.add()
+        load.bounds = 0.0, waters[index].ub * concentration.ub
+        model.outlet_sum.add(load == sum(loads.get((arc, entry), 0.0) for arc in outlet.arcs))
+        model.mixtures.append((load, waters[index], concentration))
+    model.products += model.mixtures
+
+
 def _add_fixed_outlets(model: pyo.ConcreteModel, ranges: Ranges) -> None:
     """excess = max(0, surplus), with a binary only where the surplus can have either sign."""
     model.excess_taken, model.bites, model.fixed_outlet = (
@@ -108,14 +132,26 @@ def _add_fixed_outlets(model: pyo.ConcreteModel, ranges: Ranges) -> None:
             model.fixed_outlet.add(excess >= surplus)
             model.fixed_outlet.add(excess <= most * node.greatest * bites)
             model.fixed_outlet.add(excess - surplus <= -least * node.greatest * (1 - bites))
+            _link_concentration(model, ranges, index, len(excesses), bites)
             excesses.append(excess)
         model.excess.append(excesses)
+
+
+def _link_concentration(model: pyo.ConcreteModel, ranges: Ranges, node: int, clamp: int, bites: Any) -> None:
+    """Where a fixed outlet bites, the concentration is the one that it fixes."""
+    row = ranges.problem.nodes[node].clamps[clamp]
+    for (index, entry), concentration in model.mixture.items():
+        outlet = ranges.problem.outlets[index]
+        if outlet.node == node and outlet.shed[entry, clamp]:
+            fixed = float(outlet.matrix[entry, 0] - outlet.shed[entry, clamp] * row[0]) / float(outlet.matrix[0, 0])
+            rise = min(fixed, concentration.ub) - concentration.lb
+            model.fixed_outlet.add(concentration >= concentration.lb + max(rise, 0.0) * bites)
 
 
 def _add_outlet_balances(
     model: pyo.ConcreteModel, ranges: Ranges, wanted: np.ndarray, loads: dict[tuple[int, int], Any]
 ) -> None:
-    """The loads in an outlet's pipes add up to what the node passes on: Quaglia's strengthening cut, used as the balance."""
+    """The loads in an outlet's pipes add up to what the node passes on: Quaglia's strengthening cut."""
     model.load_balance = pyo.ConstraintList()
     for index, outlet in enumerate(ranges.problem.outlets):
         for entry in (

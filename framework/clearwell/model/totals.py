@@ -17,10 +17,10 @@ def add_totals(model: pyo.ConcreteModel, problem: Problem, objective_unit: float
     model.powers = []
     capital = 0.0
     if any(total.capital for total in problem.totals):
-        items = [(arc, model.flow[i], model.pipe_built, i) for i, arc in enumerate(problem.arcs)]
-        items += [(node, model.water[i], model.unit_built, i) for i, node in enumerate(problem.nodes)]
-        capital = pyo.quicksum(
-            _capital(model, item, flow, built[i] if i in built else None) for item, flow, built, i in items
+        pipes, units = dict(model.pipe_built.items()), dict(model.unit_built.items())
+        items = [(arc, model.flow[index], pipes.get(index)) for index, arc in enumerate(problem.arcs)]
+        capital = pyo.quicksum(_capital(model, *item) for item in items) + pyo.quicksum(
+            _capital(model, node, model.water[index], units.get(index)) for index, node in enumerate(problem.nodes)
         )
     model.total = pyo.Expression(expr=_total(model, problem.objective, capital))
     model.objective = pyo.Objective(expr=model.total / objective_unit)
@@ -39,6 +39,7 @@ def _capital(model: pyo.ConcreteModel, item: Arc | Node, flow: Any, built: Any) 
         added.bounds = 0.0, item.greatest - law.existing
         model.sizing.add(added >= flow - law.existing)
         model.sizing.add(added <= added.ub * built)
+        model.switches.append((added, built))
         flow = added
     if law.factor and law.exponent != 1:
         power = model.power.add()

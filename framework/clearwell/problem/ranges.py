@@ -14,7 +14,7 @@ import numpy as np
 from clearwell.interval import Array
 from clearwell.problem.parts import Node, Outlet, Problem
 
-_UNSEEN = 1e30  # the lower end of a mixture that nothing has reached yet
+_UNSEEN = 1e30  # beyond any mixture
 _MARGIN = 1e-9  # keeps rounding from cutting off a design that lies on a derived bound
 
 
@@ -62,12 +62,12 @@ class _Mixtures:
             self._sweep_high()
             self.high = np.maximum(self.high, before)
             growing = self.high > before * (1 + 1e-13)
-            if not growing.any() or not problem.has_loops:
+            if not growing.any():
                 break
             if sweep > len(problem.nodes):  # it grows round a loop: leap ahead, to be brought back below
                 self.high[growing] *= 4
         else:
-            self.high[:, 1:] = np.inf
+            self.high[:, 1:] = _UNSEEN
         for _ in range(8 if problem.has_loops else 0):
             self._sweep_high()
         self._find_low()
@@ -97,7 +97,7 @@ class _Mixtures:
             before = self.low.copy()
             self._sweep_low(from_pure=True)
             falling = self.low < before * (1 - 1e-13)
-            if not falling.any() or not problem.has_loops:
+            if not falling.any():
                 break
             if sweep > 3:
                 self.low[falling] = 0.0

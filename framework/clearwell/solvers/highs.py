@@ -13,8 +13,8 @@ from typing import Any
 import highspy
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
+from clearwell.solvers.linear_form import LinearForm
 from clearwell.solvers.outcome import Outcome
 
 _STATUS = highspy.HighsModelStatus
@@ -25,13 +25,12 @@ def run_highs(
 ) -> Outcome:
     deadline = time.monotonic() + seconds
     try:
-        form = LinearStandardFormCompiler().write(model, mixed_form=True)
+        form = LinearForm(model)
     except InfeasibleConstraintException:
         return Outcome(None, math.inf, True)
-    offset = float(form.c_offset[0])
-    if not form.columns:
-        return Outcome(offset, offset, True)
-    is_integer = np.array([not variable.is_continuous() for variable in form.columns], dtype=np.int32)
+    if not form.variables:
+        return Outcome(form.offset, form.offset, True)
+    is_integer = form.is_integer
     settings = {"output_flag": False, "mip_rel_gap": gap, "mip_abs_gap": 0.0, "random_seed": seed, **options}
     if is_integer.any() and math.isfinite(cutoff):
         settings["objective_bound"] = cutoff
@@ -39,9 +38,9 @@ def run_highs(
         highs = highspy.Highs()
         for key, value in (settings | ({"presolve": "off"} if recheck else {})).items():
             highs.setOptionValue(key, value)
-        _pass(highs, form, is_integer)
-        if start and (given := [index for index, variable in enumerate(form.columns) if variable.value is not None]):
-            values = np.array([form.columns[index].value for index in given], dtype=float)
+        _pass(highs, form)
+        if start and (given := [index for index, variable in enumerate(form.variables) if variable.value is not None]):
+            values = np.array([form.variables[index].value for index in given], dtype=float)
             highs.setSolution(len(given), np.array(given, dtype=np.int32), values)
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-3))
         interrupted = _run(highs, bool(is_integer.any()))
@@ -53,7 +52,7 @@ def run_highs(
     objective, complete = None, status == _STATUS.kOptimal
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         objective = info.objective_function_value
-        for variable, value, whole in zip(form.columns, highs.getSolution().col_value, is_integer, strict=True):
+        for variable, value, whole in zip(form.variables, highs.getSolution().col_value, is_integer, strict=True):
             variable.set_value(round(value) if whole else value, skip_validation=True)
     bound = -math.inf
     if is_integer.any() and (complete or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)):
@@ -63,18 +62,17 @@ def run_highs(
     return Outcome(objective, min(bound, cutoff), complete, interrupted)
 
 
-def _pass(highs: Any, form: Any, is_integer: np.ndarray) -> None:
-    sides, limits = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
-    matrix = form.A.tocsc()
+def _pass(highs: Any, form: LinearForm) -> None:
+    matrix = form.matrix.tocsc()
     highs.passModel(
-        *(matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, float(form.c_offset[0]), form.c.toarray()[0]),
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, form.offset, form.costs),
+        *(form.low, form.high, form.row_low, form.row_high),
         *(
-            np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
-            np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            form.is_integer.astype(np.int32),
         ),
-        *(np.where(sides <= 0, limits, -np.inf), np.where(sides >= 0, limits, np.inf)),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data.astype(float), is_integer),
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from clearwell.toolkit import Array, Problem
 from clearwell_plugins.strategies.local.descent import Box, Descent
 from clearwell_plugins.strategies.local.layout import Layout
 from clearwell_plugins.strategies.local.moves import MOVES, random_network
-from clearwell_plugins.strategies.local.point import Point
+from clearwell_plugins.strategies.local.point import Point, Smoothing
 from clearwell_plugins.strategies.local.rounding import settle
 
 _SMOOTHINGS = (0.03, 0.3, 3.0, 10.0)
 _PENALTIES = (1.0, 30.0, 1e3)
+_TOLLS = (0.0, 0.003, 0.02)  # as shares of the objective
 _STARTS_PER_WALK = 4
 _PATIENCE = 40  # changes without a gain, after which a walk is given up
 
@@ -25,11 +27,16 @@ class Explorer:
     With the same seed and calls it does the same, until its deadline.
     """
 
-    def __init__(self, problem: Problem, seed: int | tuple[int, ...] = 0, deadline: float = math.inf) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int | tuple[int, ...] = 0,
+        deadline: float = math.inf,
+        on_step: Callable[[], None] = lambda: None,
+    ) -> None:
         self._layout = Layout(problem)
         self._draw = np.random.default_rng(seed)
-        self._descent = Descent(self._layout, self._draw)
-        self._descent.deadline = deadline
+        self._descent = Descent(self._layout, self._draw, deadline, on_step)
         self._best: Point | None = None
         self._walker: Point | None = None
         self._steps_without_gain = 0
@@ -46,9 +53,14 @@ class Explorer:
     def best(self) -> Array | None:
         return None if self._best is None else self._best.flows
 
-    def improve(self, guess: Array, smoothing: float = 0.03) -> Array | None:
+    @property
+    def objective(self) -> float:
+        """That of the best design."""
+        return math.inf if self._best is None else self._best.objective
+
+    def improve(self, guess: Array) -> Array | None:
         """A feasible local optimum near any flows, or None. A good one is walked on from."""
-        found = settle(self._descent, guess, Box.of(self._layout), smoothing=smoothing)
+        found = settle(self._descent, guess, Box.of(self._layout), Smoothing(_SMOOTHINGS[0]))
         return self._note(found)
 
     def explore(self) -> Array | None:
@@ -71,8 +83,9 @@ class Explorer:
             guess, box = move(self._layout, walker.flows, draw)
             cutoff = walker.objective + 0.005 * abs(walker.objective)
         smoothing, penalty = draw.choice(_SMOOTHINGS), draw.choice(_PENALTIES)
+        toll = 0.0 if self._best is None else draw.choice(_TOLLS) * abs(self._best.objective)
         w = self.work
-        found = settle(self._descent, guess, box, smoothing=smoothing, penalty=penalty, cutoff=cutoff)
+        found = settle(self._descent, guess, box, Smoothing(smoothing, toll), penalty=penalty, cutoff=cutoff)
         self.log.append(
             (name, smoothing, penalty, self.work - w, found and found.objective, walker and walker.objective)
         )
@@ -82,7 +95,7 @@ class Explorer:
         if found is None:
             return None
         if self._best is None or found.objective < self._best.objective - 1e-6 * abs(found.objective):
-            polished = settle(self._descent, found.flows, Box.of(self._layout), smoothing=0.0, tolerance=1e-8)
+            polished = settle(self._descent, found.flows, Box.of(self._layout), Smoothing(), tolerance=1e-8)
             self._best = found = polished if polished is not None and polished.objective < found.objective else found
         if self._walker is None or found.objective < self._walker.objective - 1e-4 * abs(found.objective):
             self._steps_without_gain = 0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from clearwell.toolkit import Array
 from clearwell_plugins.strategies.local.layout import Layout
-from clearwell_plugins.strategies.local.point import Point, Slopes
+from clearwell_plugins.strategies.local.point import Point, Slopes, Smoothing
 from clearwell_plugins.strategies.local.steps import Steps
 
 _HIGHEST_PENALTY = 1e6
@@ -43,16 +44,17 @@ class Box:
 class Descent:
     """Each step solves the problem with linearised mixing, and is taken if the exact streams bear it out."""
 
-    def __init__(self, layout: Layout, draw: np.random.Generator) -> None:
+    def __init__(self, layout: Layout, draw: np.random.Generator, deadline: float, on_step: Callable[[], None]) -> None:
         self.layout, self.draw, self.steps = layout, draw, Steps(layout)
-        self.deadline = math.inf  # by time.monotonic
+        self._deadline = deadline  # by time.monotonic
+        self._on_step = on_step
 
     def run(
         self,
         guess: Array,
         box: Box,
         *,
-        smoothing: float,
+        smoothing: Smoothing,
         penalty: float = 1e3,
         tolerance: float = 1e-5,
         limit: int = 60,
@@ -71,7 +73,8 @@ class Descent:
         radius, damping, last = 0.5, np.ones(self.layout.arcs), np.zeros(self.layout.arcs)
         scale, feasible = 0.0, None
         for iteration in range(limit + 12):
-            if time.monotonic() > self.deadline:
+            self._on_step()
+            if time.monotonic() > self._deadline:
                 break
             slopes = slopes or point.slopes()
             scale = max(abs(point.objective) / 100, 0.5 * scale, 1e-3 * np.median(np.abs(slopes.objective)), 1e-9)
@@ -79,7 +82,7 @@ class Descent:
                 if point.is_feasible:
                     break
                 radius, penalty = 0.4 * radius, max(penalty, 1e3)
-            low, high = self._region(point, box, radius * damping, smoothing)
+            low, high = self._region(point, box, radius * damping, smoothing.width)
             allowances = slopes.rows @ point.flows - point.rows
             step = self.steps.best(slopes.objective / scale, slopes.rows, allowances, low, high, penalty)
             if step is None:
@@ -99,7 +102,7 @@ class Descent:
                     damping[:] = 1.0
                     continue
                 radius *= 0.2
-            if iteration > 4 and (merit - 10 * promise / min(1.0, 4 * radius)) * scale > cutoff:
+            if iteration > 4 and (merit - 10 * promise / min(1.0, 4 * radius)) * scale > cutoff + point.tolls:
                 break
             trial = Point(self.layout, step.flows, smoothing, self.draw, point)
             if merit - _merit(trial, scale, weights) < 0.5 * promise:

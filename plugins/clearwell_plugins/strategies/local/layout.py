@@ -5,9 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from clearwell.toolkit import Array, Problem
+from clearwell.toolkit import Array, Problem, Total
 
 Indices = NDArray[np.intp]
+
+
+def _only_counts(total: Total) -> bool:
+    return bool(total.built.any()) and not (total.streams.any() or total.flows.any() or total.capital)
 
 
 class Layout:
@@ -48,15 +52,21 @@ class Layout:
             np.array([getattr(law, key) for _, _, law in items]) for key in ("fixed", "factor", "exponent", "existing")
         )
         self.is_optional = np.concatenate([np.ones(self.arcs, dtype=bool), self.is_treatment])
-        totals = problem.totals
+        counts = [(total, cap) for total, cap in problem.caps if _only_counts(total)]
+        self.count_weights = np.array([total.built for total, _ in counts]).reshape(-1, self.arcs)
+        self.count_caps = np.array([cap - total.constant for total, cap in counts])
+        totals = self._totals = [problem.objective, *(total for total, _ in problem.caps if not _only_counts(total))]
         self.capital_weights = np.array([total.capital for total in totals])
         self.flow_weights = np.array([total.flows for total in totals])
         self.built_weights = np.array([total.built for total in totals])
         self.constants = np.array([total.constant for total in totals])
-        self.caps = np.array([cap for _, cap in problem.caps])
+        self.caps = np.array([cap for total, cap in problem.caps if not _only_counts(total)])
         is_steep = (self.fixed > 0) | ((self.factor > 0) & (self.exponent < 1))
         self.has_capital = is_steep & self.capital_weights.any()  # its first drop of water has no finite price
-        self.is_counted = np.concatenate([self.built_weights.any(axis=0), np.zeros(self.nodes, dtype=bool)])
+        self.tolled = self.count_weights.any(axis=0)
+        self.is_counted = np.concatenate(
+            [self.built_weights.any(axis=0) | self.tolled, np.zeros(self.nodes, dtype=bool)]
+        )
 
     def _placed(self, blocks: list[Array]) -> Array:
         """Rows on single nodes' streams as rows on the state."""
@@ -76,8 +86,8 @@ class Layout:
         self.sheds = np.zeros((len(problem.outlets), self.size, len(self.clamps)))
         for index, outlet in enumerate(problem.outlets):
             self.sheds[index][:, self.clamp_node == outlet.node] = outlet.shed
-        self.stream_weights = np.array([total.streams.ravel() for total in problem.totals])
-        self.excess_weights = np.array([np.concatenate(total.excesses) for total in problem.totals])
+        self.stream_weights = np.array([total.streams.ravel() for total in self._totals])
+        self.excess_weights = np.array([np.concatenate(total.excesses) for total in self._totals])
 
     def _transfers(self, problem: Problem) -> None:
         """The entries of the matrix that carries loads from node to node, each with its arc and its clamp, or -1."""

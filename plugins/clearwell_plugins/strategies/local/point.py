@@ -17,6 +17,14 @@ _LEAK = 1e-11  # keeps a closed loop solvable
 
 
 @dataclass(frozen=True)
+class Smoothing:
+    """Stands in for what is not smooth. Without either number the objective is exact."""
+
+    width: float = 0.0  # a jump in cost at no flow is spread over about this much water
+    toll: float = 0.0  # charged for each pipe that a cap counts
+
+
+@dataclass(frozen=True)
 class Slopes:
     """The derivatives by each arc's flow."""
 
@@ -32,7 +40,7 @@ class Point:
     """
 
     def __init__(
-        self, layout: Layout, flows: Array, smoothing: float, draw: np.random.Generator, near: Point | None = None
+        self, layout: Layout, flows: Array, smoothing: Smoothing, draw: np.random.Generator, near: Point | None = None
     ) -> None:
         self._layout, self._smoothing = layout, smoothing
         self.flows = np.where(flows > DRY, flows, 0.0)
@@ -44,11 +52,13 @@ class Point:
         self._biting: NDArray[np.bool_] = np.ones(len(layout.clamps), dtype=bool) if near is None else near._biting
         self._state = self._solve()
         self._excess = np.maximum(layout.clamps @ self._state, 0.0)
-        capital, self._capital_slopes = layout.capital(self.items, smoothing)
+        capital, self._capital_slopes = layout.capital(self.items, smoothing.width)
         totals = layout.constants + layout.stream_weights @ self._state + layout.excess_weights @ self._excess
         totals += layout.flow_weights @ self.flows + layout.capital_weights * capital.sum()
-        totals += layout.built_weights @ (self.flows / (self.flows + max(smoothing, 1e-18)))
-        self.objective = float(totals[0])
+        built = self.flows / (self.flows + max(smoothing.width, 1e-18))
+        totals += layout.built_weights @ built
+        self.tolls = smoothing.toll * float(layout.tolled @ built)
+        self.objective = float(totals[0]) + self.tolls
         self._cap_units = np.maximum(np.abs(layout.caps), 1e-2 * np.abs(layout.stream_weights[1:]).max(axis=1)) / 100
         self._cap_units[self._cap_units == 0] = 0.01
         self.rows = np.concatenate(
@@ -125,8 +135,11 @@ class Point:
         own = values[:, 0] + np.einsum("nk,nkr->nr", layout.compositions[:, 1:], values[:, 1:])
         slopes = (arriving - departing + layout.through.T @ own).T
         capital = self._capital_slopes[: layout.arcs] + self._capital_slopes[layout.arcs :] @ layout.through
-        counting = self._smoothing / (self.flows + max(self._smoothing, 1e-18)) ** 2
+        counting = self._smoothing.width / (self.flows + max(self._smoothing.width, 1e-18)) ** 2
         direct = layout.flow_weights + np.outer(layout.capital_weights, capital) + layout.built_weights * counting
         count = len(layout.limits)
         caps = (slopes[count + 1 :] + direct[1:]) / self._cap_units[:, None]
-        return Slopes(slopes[count] + direct[0], np.vstack([slopes[:count], caps]))
+        return Slopes(
+            slopes[count] + direct[0] + self._smoothing.toll * layout.tolled * counting,
+            np.vstack([slopes[:count], caps]),
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from clearwell.toolkit import Array
 from clearwell_plugins.strategies.local.descent import Box, Descent
 from clearwell_plugins.strategies.local.layout import Layout
-from clearwell_plugins.strategies.local.point import Point
+from clearwell_plugins.strategies.local.point import Point, Smoothing
 
 _MOST_DESCENTS = 30
 
@@ -18,8 +18,8 @@ def settle(
     descent: Descent,
     guess: Array,
     box: Box,
+    smoothing: Smoothing,
     *,
-    smoothing: float,
     penalty: float = 1e3,
     cutoff: float = math.inf,
     tolerance: float = 1e-5,
@@ -27,21 +27,23 @@ def settle(
     """A feasible design with its exact objective, or None. It mends one broken condition at a time, depth first."""
     layout = descent.layout
     is_smooth = not (layout.has_capital.any() or layout.is_counted.any())
-    waiting = [(guess, box, 0.0 if is_smooth else smoothing, penalty)]
+    waiting = [(guess, box, Smoothing() if is_smooth else smoothing, penalty)]
     failures = 0
-    for _ in range(_MOST_DESCENTS):
+    for _ in range(_MOST_DESCENTS + layout.nodes):
         if not waiting or failures > 4:
             break
         guess, box, smoothing, penalty = waiting.pop()
-        point = descent.run(
-            guess, box, smoothing=smoothing, penalty=penalty, cutoff=cutoff, tolerance=1e-4 if smoothing else tolerance
-        )
-        if point is None or not point.is_feasible or point.objective > cutoff:
+        fineness = 1e-4 if smoothing.width else tolerance
+        point = descent.run(guess, box, smoothing=smoothing, penalty=penalty, cutoff=cutoff, tolerance=fineness)
+        if point is None or not point.is_feasible or point.objective - point.tolls > cutoff:
             failures += 1
         elif mends := _mends(layout, point, box, descent.draw):
+            if smoothing.width and len(_broken_counts(layout, point)):
+                least_toll = 2e-3 * abs(point.objective - point.tolls) + 1e-3
+                smoothing = Smoothing(max(0.7 * smoothing.width, 0.1), max(1.6 * smoothing.toll, least_toll))
             waiting += [(point.flows, mend, smoothing, 1e3) for mend in reversed(mends)]
-        elif smoothing:
-            waiting.append((point.flows, box, 0.0, 1e3))
+        elif smoothing.width:
+            waiting.append((point.flows, box, Smoothing(), 1e3))
         else:
             return point
     return None
@@ -65,7 +67,7 @@ def _mends(layout: Layout, point: Point, box: Box, draw: np.random.Generator) ->
         item = short[np.argmax(np.abs(items[short] / layout.least[short] - 0.5) + (short >= arcs))]
         both = [box.closing(item), box.forcing(item, layout.least[item])]
         return both if items[item] < 0.4 * layout.least[item] else both[::-1]
-    for weights in layout.built_weights[1:][_broken_counts(layout, point)]:
+    for weights in _broken_counts(layout, point):
         used_arcs = np.flatnonzero((point.flows > 0) & (weights > 0) & (box.low[:arcs] == 0))
         shares = point.flows[used_arcs] / np.minimum(point.water[layout.to], point.leaving[layout.outlet])[used_arcs]
         smallest = used_arcs[np.argsort(shares * point.flows[used_arcs] * draw.lognormal(0, 0.5, len(shares)))[:3]]
@@ -73,7 +75,7 @@ def _mends(layout: Layout, point: Point, box: Box, draw: np.random.Generator) ->
     return []
 
 
-def _broken_counts(layout: Layout, point: Point) -> np.ndarray:
-    """The caps that the pipes break once each is counted whole."""
-    broken: np.ndarray = layout.built_weights[1:] @ (point.flows > 0) + layout.constants[1:] > layout.caps + 1e-9
-    return broken & ~layout.stream_weights[1:].any(axis=1)
+def _broken_counts(layout: Layout, point: Point) -> Array:
+    """The weights of the caps on pipes that the point breaks."""
+    broken: Array = layout.count_weights[layout.count_weights @ (point.flows > 0) > layout.count_caps + 1e-6]
+    return broken

@@ -28,7 +28,7 @@ class Step:
 
 
 class Steps:
-    """Successive programmes differ little, so each starts from the basis of the last. `work` is about its CPU seconds."""
+    """Successive programmes differ little, so each starts from the last basis. `work` is about its CPU seconds."""
 
     def __init__(self, layout: Layout) -> None:
         self.work = 0.0
@@ -43,7 +43,7 @@ class Steps:
     def best(
         self, costs: Array, rows: Array, allowances: Array, low: Array, high: Array, penalty: float
     ) -> Step | None:
-        """Minimise costs @ flows + penalty × what rows @ flows exceed their allowances by. `low` and `high` are by item."""
+        """Minimise costs @ flows + penalty × the excess of rows @ flows. `low` and `high` are by item."""
         arcs, count = self._layout.arcs, len(rows)
         is_open = high[:arcs] > 0
         rows = np.clip(rows, -_LARGEST, _LARGEST) * is_open
@@ -108,7 +108,12 @@ class Steps:
     def _run(self) -> bool:
         self._highs.run()
         iterations = max(self._highs.getInfo().simplex_iteration_count, 0)
-        self.work += 1.2e-3 + 3e-7 * self._entries + iterations * (1e-5 + 3e-9 * self._entries)
+        self.work += (
+            1e-3
+            + 2e-7 * self._entries
+            + 2e-9 * self._layout.leaves.size * len(self._layout.limits)
+            + iterations * (1e-5 + 3e-9 * self._entries)
+        )
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _solved(self, count: int) -> Step | None:

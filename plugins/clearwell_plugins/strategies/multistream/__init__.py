@@ -1,15 +1,69 @@
-"""Strategies for networks whose streams may split. They handle every case, so they are also the last resort."""
+"""Strategies for networks whose streams may split. All but `paths` take any case, so they are also the last resort."""
 
 from __future__ import annotations
 
+import functools
+
 from clearwell.toolkit import Search, Strategy
+
+_LARGE = 400  # arcs × components; below this `spatial` closes a forward case sooner than `paths`
+
+
+def _is_linear(search: Search) -> bool:
+    """Whether sources feed sinks directly, at a linear capital cost."""
+    problem = search.problem
+    is_curved = any(arc.capital.factor and arc.capital.exponent != 1 for arc in problem.arcs)
+    return all(node.kind in ("source", "sink") for node in problem.nodes) and not is_curved
+
+
+def _spatial(search: Search) -> None:
+    from clearwell_plugins.strategies.multistream.campaign import Campaign
+    from clearwell_plugins.strategies.multistream.models import scaled_model
+    from clearwell_plugins.strategies.spatial.tree import SpatialTree
+
+    Campaign(search).run(lambda search: SpatialTree(*scaled_model(search, exact=False)))
+
+
+def _paths(search: Search) -> None:
+    from clearwell_plugins.strategies.multistream.campaign import Campaign
+    from clearwell_plugins.strategies.paths import PathTree
+
+    Campaign(search).run(lambda search: PathTree(search.problem))
+
+
+def _paths_refusal(search: Search) -> str | None:
+    if search.problem.has_loops:  # known without loading the method
+        return "water can flow in a loop"
+    from clearwell_plugins.strategies.paths import refusal
+
+    return refusal(search.problem)
+
+
+def _bilevel(search: Search, disaggregate: bool = False) -> None:
+    from clearwell_plugins.strategies.multistream.bilevel import Bilevel
+    from clearwell_plugins.strategies.multistream.campaign import Campaign
+
+    Campaign(search).run(functools.partial(Bilevel, disaggregate=disaggregate), is_slow=True)
+
+
+def _disaggregation(search: Search) -> None:
+    _bilevel(search, disaggregate=True)
 
 
 def _direct(search: Search) -> None:
     from clearwell_plugins.strategies.multistream.campaign import Campaign
-    from clearwell_plugins.strategies.multistream.direct import GlobalSolver
+    from clearwell_plugins.strategies.multistream.direct import GlobalSolver, solve_linear
 
-    Campaign(search).run(GlobalSolver)
+    if _is_linear(search):
+        solve_linear(search)
+    else:
+        Campaign(search).run(GlobalSolver, is_slow=True)
+
+
+def _two_stage(search: Search) -> None:
+    from clearwell_plugins.strategies.multistream.two_stage import solve_in_two_stages
+
+    solve_in_two_stages(search)
 
 
 def _local(search: Search) -> None:
@@ -19,6 +73,22 @@ def _local(search: Search) -> None:
 
 
 STRATEGIES = (
-    Strategy("direct", "SCIP on the tightened model, started from local search", _direct, preference=lambda _: 1),
+    Strategy("spatial", "Local search, then spatial branch and bound", _spatial, preference=lambda _: 2),
+    Strategy(
+        "paths",
+        "Local search, then branch and bound on whole paths; for forward superstructures",
+        _paths,
+        refusal=_paths_refusal,
+        preference=lambda search: 3 if len(search.problem.arcs) * search.problem.size > _LARGE else 1,
+    ),
+    Strategy(
+        "direct",
+        "SCIP on the tightened model, started from local search",
+        _direct,
+        preference=lambda search: 4 if _is_linear(search) or search.settings.solver else 0,
+    ),
+    Strategy("bilevel", "Partitioned McCormick MILPs for the bound, local solves for the design", _bilevel),
+    Strategy("disaggregation", "As bilevel, with parametric disaggregation", _disaggregation),
+    Strategy("two-stage", "The NLP without pipe costs, then the reduced MINLP", _two_stage),
     Strategy("local", "Many local searches on both cores, until the time limit; no bound", _local),
 )

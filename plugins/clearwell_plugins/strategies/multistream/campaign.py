@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
@@ -13,7 +12,7 @@ from clearwell_plugins.strategies.multistream.scout import Scout
 
 # Work is counted, in about CPU seconds.
 _FIRST_SEARCHES = 3  # with a design, before the bound begins
-_FIRST_WORK = 0.1, 1.0  # before the bound begins: enough with a design, and enough without
+_FIRST_WORK = 0.08, 0.25  # before the bound begins: enough with a design, and enough without
 _SCOUT_AFTER = 0.7  # small cases end before a second process would have started
 _SCOUT_LAG = 2.0  # the scout's findings are taken this much later, so that the main process seldom waits for them
 _POLISHING_SHARE = 0.15  # of the prover's work, for local searches from its relaxed solutions
@@ -46,14 +45,17 @@ class Campaign:
         self._scout_began = 0.0
         self._polishing = 0.0
 
-    def run(self, make_prover: Callable[[Search], Prover] | None) -> None:
-        """Until the search is finished. Without a prover, or once it has no more to try, both cores search locally."""
+    def run(self, make_prover: Callable[[Search], Prover] | None, *, is_slow: bool = False) -> None:
+        """Until the search is finished. Without a prover, or once it has no more to try, both cores search locally.
+
+        `is_slow` says that the prover's portions may be long, so that the scout should leave before the first.
+        """
         search = self._search
         try:
             self._first_designs()
             proving = 0.0
             if make_prover is not None and search.remaining > 0:
-                proving = self._prove(make_prover(search))
+                proving = self._prove(make_prover(search), is_slow)
             while not search.finished:
                 self._offer([self._explorer.explore()])
                 self._hear_scout(proving + self._explorer.work)
@@ -70,19 +72,19 @@ class Campaign:
             flows = explorer.explore()
             found += flows is not None
             self._offer([flows])
-            if explorer.searches >= 10 * _FIRST_SEARCHES:
-                break
 
-    def _prove(self, prover: Prover) -> float:
+    def _prove(self, prover: Prover, is_slow: bool) -> float:
         search, explorer = self._search, self._explorer
+        if is_slow:
+            self._hear_scout(max(explorer.work, _SCOUT_AFTER))
         while not search.finished and not prover.exhausted:
-            self._hear_scout(prover.work + explorer.work, expected=getattr(prover, "first_portion", 0.0))
+            self._hear_scout(prover.work + explorer.work)
             guesses = prover.advance(search.cutoff, search.remaining)
             search.details.update(prover.details)
             for guess in guesses:
                 self._polish(guess, _POLISHING_SHARE * prover.work)
             search.prove(prover.bound)
-            while self._scout is None and not search.finished and explorer.work < 0.5 * prover.work:
+            while not search.finished and explorer.work < (0.05 if self._scout else 0.5) * prover.work:
                 self._offer([explorer.explore()])
         return prover.work
 
@@ -95,11 +97,11 @@ class Campaign:
             self._offer([explorer.improve(guess)])
             self._polishing += explorer.work - began
 
-    def _hear_scout(self, work: float, expected: float = 0.0) -> None:
+    def _hear_scout(self, work: float) -> None:
         search = self._search
         if self._scout is not None:
             self._offer(self._scout.found_within((work - self._scout_began) / _SCOUT_LAG - 0.5, search.remaining))
-        elif work + expected > _SCOUT_AFTER:
+        elif work >= _SCOUT_AFTER:
             self._scout = Scout(search.problem, search.settings.seed, search.remaining, search.best_flows)
             self._scout_began = work
 
@@ -107,10 +109,3 @@ class Campaign:
         for flows in designs:
             if flows is not None:
                 self._search.offer(flows)
-
-
-def objective_unit(search: Search) -> float:
-    """Makes the objective about 100, which suits solvers' absolute tolerances."""
-    total = search.problem.objective
-    usual = float(max(abs(total.streams[:, 0]).max(), abs(total.flows).max(), abs(total.built).max())) or 1.0
-    return max(abs(search.objective) / 100, 1e-3 * usual) if math.isfinite(search.objective) else usual

@@ -78,14 +78,18 @@ class Scout:
 def _explore() -> None:
     problem, seed, seconds, start = pickle.load(sys.stdin.buffer)
     deadline = time.monotonic() + seconds
-    explorer = Explorer(problem, (seed, 1), deadline)
+
+    def report(flows: Array | None = None) -> None:
+        pickle.dump((explorer.work, flows), sys.stdout.buffer)
+        sys.stdout.buffer.flush()  # fails, and so ends this process, once the main one is gone
+
+    explorer = Explorer(problem, (seed, 1), deadline, on_step=report)
     if start is not None:
         explorer.improve(start)
     while time.monotonic() < deadline:
         best = explorer.best
         explorer.explore()
-        pickle.dump((explorer.work, None if explorer.best is best else explorer.best), sys.stdout.buffer)
-        sys.stdout.buffer.flush()  # fails, and so ends this process, once the main one is gone
+        report(None if explorer.best is best else explorer.best)
 
 
 if __name__ == "__main__":
