@@ -18,14 +18,14 @@ _CARRIER = "water of the case"
 _WHOLE = 1000.0  # mg/L: at this concentration a load in kg/h equals the water in t/h
 
 
-def with_copy(base: Case, scenario: Case, tag: str, at_sinks: Collection[str], at_units: Collection[str]) -> Case:
+def with_copy(base: Case, scenario: Case, tag: str, subjects: Collection[str]) -> Case:
     """A case that also meets a scenario's limits on some subjects. The subject "water" stands for the fixed flows."""
-    copy = _Copy(base, scenario, tag, {*at_sinks, *at_units})
+    copy = _Copy(base, scenario, tag, subjects)
     sections = {
         "sources": {name: copy.source(name) for name in base.sources},
-        "processes": {name: copy.process(name, at_units) for name in base.processes},
-        "treatments": {name: copy.treatment(name, at_units) for name in base.treatments},
-        "sinks": {name: copy.sink(name, at_sinks) for name in base.sinks},
+        "processes": {name: copy.process(name) for name in base.processes},
+        "treatments": {name: copy.treatment(name) for name in base.treatments},
+        "sinks": {name: copy.sink(name) for name in base.sinks},
     }
     names = tuple(copy.name(component) for component in (*base.components, WATER, _CARRIER) if component in copy.kept)
     return base.model_copy(
@@ -49,7 +49,7 @@ def _extended(record: Any, **more: Any) -> Any:
 
 
 def wastewater(case: Case) -> float:
-    return sum(source.flow or 0.0 for source in case.sources.values())
+    return sum(source.flow for source in case.sources.values() if source.flow is not None)
 
 
 class _Copy:
@@ -58,12 +58,12 @@ class _Copy:
     If the scenario's water is then still not the base's, it too travels as a component.
     """
 
-    def __init__(self, base: Case, scenario: Case, tag: str, subjects: set[str]) -> None:
-        self._base, self._scenario, self._tag = base, scenario, tag
+    def __init__(self, base: Case, scenario: Case, tag: str, subjects: Collection[str]) -> None:
+        self._base, self._scenario, self._tag, self._subjects = base, scenario, tag, subjects
         self._scale = wastewater(base) / wastewater(scenario) if wastewater(scenario) else 1.0
         self._has_water = WATER in subjects or not self._is_proportional()
         self.measures: dict[str, dict[str, float]] = {}
-        self.kept = self._needed(subjects)
+        self.kept = self._needed()
 
     def name(self, subject: str) -> str:
         return f"{subject} #{self._tag}"
@@ -85,7 +85,7 @@ class _Copy:
     def _parts(self, subject: str) -> Mapping[str, float]:
         return self._scenario.measures.get(subject, {subject: 1.0})
 
-    def _needed(self, subjects: set[str]) -> set[str]:
+    def _needed(self) -> set[str]:
         """The components that can be present, and that the subjects are made of or come from."""
         case = self._scenario
         links = set()
@@ -94,7 +94,7 @@ class _Copy:
             links |= {(step.key, made) for step in (*unit.dissociations, *unit.reactions) for made in step.yields}
         present = {WATER, *(name for source in case.sources.values() for name in source.concentration)}
         present |= {name for process in case.processes.values() for name in process.load}
-        needed = {part for subject in subjects for part in self._parts(subject)}
+        needed = {part for subject in self._subjects for part in self._parts(subject)}
         for found, pairs in ((present, links), (needed, {(made, origin) for origin, made in links})):
             while more := {end for start, end in pairs if start in found} - found:
                 found |= more
@@ -111,16 +111,14 @@ class _Copy:
             self.measures[self.name(subject)] = self._renamed(self._parts(subject))
         return self.name(subject)
 
-    def _limits(
-        self, place: str, limits: Mapping[str, float], subjects: Collection[str], flow: float | None = None
-    ) -> dict[str, float]:
+    def _limits(self, place: str, limits: Mapping[str, float], flow: float | None = None) -> dict[str, float]:
         rows = {}
         for subject, limit in limits.items():
-            if subject in subjects:
+            if subject in self._subjects and limit < math.inf:
                 # load <= limit × own water, with the limit on both sides so that it sets the tolerance as usual
                 correction = {WATER: -limit / _WHOLE, _CARRIER: limit / _WHOLE}
                 rows[subject] = {**self._parts(subject), **correction}, limit
-        if WATER in subjects and flow:
+        if WATER in self._subjects and flow:
             rows["most water"] = {WATER: 1 / self._scale}, _WHOLE
             rows["least water"] = {WATER: -1 / self._scale, _CARRIER: 2.0}, _WHOLE
         self.measures |= {self.name(f"{key} at {place}"): self._renamed(row[0]) for key, row in rows.items()}
@@ -131,21 +129,21 @@ class _Copy:
         concentration = self._renamed(feed, self._share(name)) | self._renamed({_CARRIER: _WHOLE})
         return _extended(self._base.sources[name], concentration=concentration)
 
-    def process(self, name: str, subjects: Collection[str]) -> Any:
+    def process(self, name: str) -> Any:
         process, given = self._base.processes[name], self._scenario.processes[name]
         load = self._renamed({**given.load, WATER: -given.water_loss}, self._scale)
         return _extended(
             process,
             load=load | self._renamed({_CARRIER: -process.water_loss}),
-            max_inlet=self._limits(f"inlet of {name}", given.max_inlet, subjects, process.flow),
-            max_outlet=self._limits(f"outlet of {name}", given.max_outlet, subjects),
+            max_inlet=self._limits(f"inlet of {name}", given.max_inlet, process.flow),
+            max_outlet=self._limits(f"outlet of {name}", given.max_outlet),
         )
 
-    def sink(self, name: str, subjects: Collection[str]) -> Any:
+    def sink(self, name: str) -> Any:
         sink = self._base.sinks[name]
-        return _extended(sink, limit=self._limits(name, self._scenario.sinks[name].limit, subjects, sink.flow))
+        return _extended(sink, limit=self._limits(name, self._scenario.sinks[name].limit, sink.flow))
 
-    def treatment(self, name: str, subjects: Collection[str]) -> Any:
+    def treatment(self, name: str) -> Any:
         unit, given = self._base.treatments[name], self._scenario.treatments[name]
         if not unit.offered:
             return unit
@@ -165,5 +163,5 @@ class _Copy:
             for dose in given.doses
             if dose.mixed and dose.utility in self.kept
         ]
-        max_inlet = self._limits(name, given.max_inlet, subjects)
+        max_inlet = self._limits(name, given.max_inlet)
         return _extended(unit, **more, doses=doses, outlet=self._renamed(given.outlet), max_inlet=max_inlet)

@@ -105,8 +105,8 @@ def robust_figures(
     paths = [given.path for given in risk.scenarios.inputs]
     obstacles = [
         [
-            {"scenario": scenario.name, **limit, "inputs": dict(zip(paths, map(float, scenario.values), strict=True))}
-            for scenario, limit in obstacle.limits
+            {"scenario": name, **key._asdict(), "limit": limit, "inputs": dict(zip(paths, values, strict=True))}
+            for (name, values), key, limit in obstacle
         ]
         for obstacle in found.obstacles
     ]

@@ -2,90 +2,97 @@
 
 from __future__ import annotations
 
+import functools
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, TypeVar
 
 from clearwell import Case
 from clearwell_plugins.uncertainty.copies import WATER
+from clearwell_plugins.uncertainty.risk import Requirement
 from clearwell_plugins.uncertainty.solver import Solver
 from clearwell_plugins.uncertainty.surrogate import Cut, Scenario, Surrogate, limits_on
 
 _SHARE = 0.1  # of the time limit, for each question
+T = TypeVar("T")
 
 
-class Obstacle(NamedTuple):
-    """Requirements that no design meets together with the case as written: each a scenario's limit."""
+class Limit(NamedTuple):
+    scenario: Scenario
+    requirement: Requirement
+    value: float | None
 
-    limits: list[tuple[Scenario, dict[str, Any]]]
 
-    @property
-    def scenarios(self) -> set[Scenario]:
-        return {scenario for scenario, _ in self.limits}
+Obstacle = list[Limit]  # no design meets all of these and the case as written
 
 
 class Diagnosis:
-    """Each obstacle that it gives is proved by a solve."""
+    """Each obstacle is proved by a solve. Once the time limit is spent, it may name more limits than it needs to."""
 
     def __init__(self, surrogate: Surrogate, solver: Solver) -> None:
         self._surrogate, self._solver = surrogate, solver
-        self._answers: dict[object, bool] = {}
+        self._answers: dict[Hashable, bool] = {}
         self._spent = 0.0
 
     def obstacles(self) -> list[Obstacle]:
         """Each subject that fails alone in a scenario; else a least set of them that fails together."""
         surrogate = self._surrogate
         cuts = list(surrogate.cuts) if surrogate.copies_are_exact else []
-        pairs = [[cut, cut._replace(at_sinks=False)] for cut in reversed(cuts) if cut.at_sinks]
-        found: dict[str, Obstacle] = {}
-        for pair in pairs:
-            if pair[0].subject not in found and self._conflict(pair):
-                found[pair[0].subject] = self._obstacle(self._least(pair[::-1]))
-        if found:
-            return list(found.values())
+        alone: dict[str, Cut] = {}
+        for cut in reversed(cuts):
+            if cut.subject not in alone and self._conflict([cut]):
+                alone[cut.subject] = cut
+        if alone:
+            return [self._narrowed([cut]) for cut in alone.values()]
         if cuts and self._conflict(cuts):
-            return [self._obstacle(self._least(sorted(cuts, key=lambda cut: cut.at_sinks)))]
-        suspects = [key[0] for key in (*surrogate.tightened, *(() if cuts else surrogate.cuts))]
-        for scenario in dict.fromkeys(suspects):
-            if self._is_infeasible(scenario, surrogate.written_out(scenario)):
-                own = self._obstacle([cut for cut in surrogate.cuts if cut.scenario == scenario and cut.at_sinks])
-                return [Obstacle(self.bounds(scenario).limits or own.limits)]
+            return [self._narrowed(_least(cuts, self._conflict))]
+        for scenario in dict.fromkeys(key[0] for key in (*surrogate.tightened, *(() if cuts else surrogate.cuts))):
+            if self._is_infeasible(scenario, functools.partial(surrogate.written_out, scenario)):
+                own = [cut for cut in surrogate.cuts if cut.scenario == scenario]
+                return [[limit for limit in self.bounds() if limit.scenario == scenario] or self._limits(own)]
         return []
 
-    def bounds(self, only: Scenario | None = None) -> Obstacle:
-        """The caps and flow bounds that were tightened for the scenarios. No solve has shown which of them matter."""
+    def bounds(self) -> Obstacle:
+        """The caps and flow bounds that were tightened for some scenario."""
+        return [Limit(scenario, requirement, None) for scenario, requirement in self._surrogate.tightened]
+
+    def _limits(self, cuts: Sequence[Cut]) -> Obstacle:
         limits = []
-        for scenario, key in self._surrogate.tightened:
-            if only in (None, scenario):
-                limits.append((scenario, {**key._asdict(), "limit": None}))
-        return Obstacle(limits)
+        for scenario, subject in cuts:
+            stated = limits_on(self._surrogate.written_out(scenario), subject)
+            limits += [Limit(scenario, requirement, value) for requirement, value in stated.items()]
+        return limits
 
-    def _least(self, cuts: list[Cut]) -> list[Cut]:
-        for cut in list(cuts):
-            if len(cuts) > 1 and self._conflict(others := [other for other in cuts if other != cut]):
-                cuts = others
-        return cuts
+    def _narrowed(self, cuts: Sequence[Cut]) -> Obstacle:
+        """The limits that the conflict needs, among those of the cuts."""
+        limits = self._limits(cuts)
+        flows = [limit for limit in limits if limit.requirement.subject == WATER]
+        others = [limit for limit in limits if limit not in flows]
+        needed = _least(others, lambda kept: self._conflict(cuts, [limit for limit in others if limit not in kept]))
+        shortfalls = [Limit(cut.scenario, Requirement("treatments", "shortfall", cut.subject), None) for cut in cuts]
+        return [*needed, *flows] or shortfalls
 
-    def _conflict(self, cuts: Sequence[Cut]) -> bool:
-        return self._is_infeasible(frozenset(cuts), self._surrogate.trial(cuts))
+    def _conflict(self, cuts: Sequence[Cut], waived: Sequence[Limit] = ()) -> bool:
+        question = frozenset(cuts), frozenset(waived)
+        return bool(cuts) and self._is_infeasible(
+            question, lambda: self._surrogate.trial(cuts, [limit[:2] for limit in waived])
+        )
 
-    def _is_infeasible(self, question: object, case: Case) -> bool:
+    def _is_infeasible(self, question: Hashable, case: Callable[[], Case]) -> bool:
         if question not in self._answers and self._spent < self._solver.time_limit:
             began = time.monotonic()
-            self._answers[question] = self._solver(case, _SHARE * self._solver.time_limit).status == "infeasible"
+            self._answers[question] = self._solver(case(), _SHARE * self._solver.time_limit).status == "infeasible"
             self._spent += time.monotonic() - began
         return self._answers.get(question, False)
 
-    def _obstacle(self, cuts: Sequence[Cut]) -> Obstacle:
-        limits = []
-        for cut in cuts:
-            case = self._surrogate.written_out(cut.scenario)
-            rows = [{**key._asdict(), "limit": limit} for key, limit in limits_on(case, cut).items()]
-            if cut.subject == WATER:
-                nodes = (case.sinks if cut.at_sinks else case.processes).items()
-                rows = [
-                    {"at": n, "kind": "flow", "subject": WATER, "limit": node.flow} for n, node in nodes if node.flow
-                ]
-            otherwise = {"at": "treatments", "kind": "shortfall", "subject": cut.subject, "limit": None}
-            limits += [(cut.scenario, row) for row in rows or [otherwise]]
-        return Obstacle(limits)
+
+def _least(items: list[T], conflict: Callable[[list[T]], bool]) -> list[T]:
+    """Leave out all that the conflict survives without: in halves, then quarters, down to one at a time."""
+    size = len(items)
+    while items and size:
+        size = (size + 1) // 2
+        for chunk in [items[start : start + size] for start in range(0, len(items), size)]:
+            if conflict(others := [item for item in items if item not in chunk]):
+                items = others
+        size = 0 if size == 1 else size
+    return items

@@ -20,7 +20,7 @@ from clearwell_plugins.uncertainty.scenarios import Scenarios
 from clearwell_plugins.uncertainty.solver import Solver
 from clearwell_plugins.uncertainty.surrogate import Breach, Scenario, Surrogate
 
-_RUNNERS_UP = 10  # trains that are judged by their true expected cost where the surrogate's is not exact
+_RUNNERS_UP = 10  # trains that are judged by their true expected cost where the surrogate is not exact
 _ROUND = 0.25  # of the time that is left, for a solve whose design may yet fail a scenario
 _SHORTEST_ROUND = 0.08  # of the time limit
 
@@ -111,7 +111,7 @@ class _Search:
             self._surrogate.case(),
             self._remaining if is_last else seconds,
             starts=starts,
-            alternatives=_RUNNERS_UP if is_train and not self._is_exact else 0,
+            alternatives=_RUNNERS_UP if is_train and (self._case.caps or not self._is_exact) else 0,
         )
         self._rounds += 1
         if len(self._case.minimise) > 1:  # a bound on the last objective holds only for the earlier ones' optimum
@@ -141,7 +141,7 @@ class _Search:
             picks += [(others, "nominal", 0, key) for key in limits]
         breaches = []
         for source, name, row, key in picks:
-            scenario, record = Scenario(name, tuple(source.scenarios.values[row])), source.records[key]
+            scenario, record = Scenario(name, tuple(source.scenarios.values[row].tolist())), source.records[key]
             breaches.append(Breach(scenario, key, float(record.limit[row]), float(record.value[row])))
         return _Trial(objectives, design, risk, breaches)
 
@@ -153,10 +153,11 @@ class _Search:
             self._obstacles = found or ([self._diagnosis.bounds()] if is_proved and self._surrogate.tightened else [])
             return "infeasible" if found or is_proved else "unknown"
         self._obstacles += found
-        hopeless = {s.name for obstacle in self._obstacles if len(obstacle.scenarios) == 1 for s in obstacle.scenarios}
-        if len(hopeless) > self._spare:
+        if len({o[0].scenario for o in self._obstacles if all(x.scenario == o[0].scenario for x in o)}) > self._spare:
             return "infeasible"
-        numbered = [[s for s in sorted(o.scenarios, key=str) if isinstance(s.name, int)] for o in found]
+        numbered = [
+            [limit.scenario for limit in obstacle if isinstance(limit.scenario.name, int)] for obstacle in found
+        ]
         dropped = [scenarios[0] for scenarios in numbered if scenarios]
         self._surrogate.release(dropped)
         self._given_up |= {int(scenario.name) - 1 for scenario in dropped}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from clearwell import Case, Fault, InputError
-from clearwell.toolkit import Array, Audit, Superstructure, suggestion
+from clearwell import Fault, InputError
+from clearwell.toolkit import Array, Audit, Design, Superstructure, audit, suggestion
 from clearwell_plugins.uncertainty.inputs import Input
 from clearwell_plugins.uncertainty.risk import simulated
 from clearwell_plugins.uncertainty.scenarios import Scenarios
@@ -22,13 +22,15 @@ _TAIL = 0.005  # Morris's grid reaches the ends, so a distribution without ends 
 Model = Callable[[Array], Array]
 
 
-def check_outputs(case: Case, design: Audit, outputs: Sequence[str]) -> None:
+def check_outputs(network: Superstructure, outputs: Sequence[str]) -> None:
     """Each is a total, or a concentration that enters a node, written NODE.SUBJECT."""
-    nodes = [name for name in design.streams.inlets if name not in case.sources]
-    known = [*design.totals, *(f"{node}.{subject}" for node in nodes for subject in (*case.measures, *case.components))]
-    hint = f'Name a total such as "cost", or what enters a sink or a built unit, such as "{known[-1]}".'
+    case = network.case
+    nodes = [name for name in network.nodes if name not in case.sources]
+    known = [f"{node}.{subject}" for node in nodes for subject in (*case.measures, *case.components)]
+    known = [*audit(network, Design({})).totals, *known]
+    hint = f'Name a total such as "cost", or what enters a sink or a unit, such as "{known[-1]}".'
     faults = [
-        Fault("of", f'"{name}" is not a figure of this design. {suggestion(name, known, hint)}')
+        Fault("of", f'"{name}" is not a figure of this case. {suggestion(name, known, hint)}')
         for name in outputs
         if name not in known
     ]
@@ -104,5 +106,7 @@ def _can_matter(given: Input, design: Audit) -> bool:
 def _figure(found: Audit, output: str) -> Array:
     if output in found.totals:
         return found.totals[output]
-    node = max((name for name in found.streams.inlets if output.startswith(f"{name}.")), key=len)
+    node = max((name for name in found.streams.inlets if output.startswith(f"{name}.")), key=len, default=None)
+    if node is None:  # it is not built
+        return np.zeros(1)
     return found.streams.basis.concentration(found.streams.inlets[node], output[len(node) + 1 :])

@@ -75,6 +75,8 @@ def study(
     if robust and (faults := fixed_flow_faults(drawn)):
         raise InputError("The robust design", faults)
     solver, network = Solver(time_limit, gap, strategy, library), Superstructure(case)
+    if of:
+        check_outputs(network, of)
     nominal = solver(case, reasons=True) if design is None else clearwell.simulate(case, design=design)
     chosen, risks, more = nominal, dict[str, Risk](), dict[str, Any]()
     if nominal.design is not None:
@@ -95,7 +97,6 @@ def study(
                 chosen = replace(chosen, warnings=("This design is chosen for the scenarios.", *chosen.warnings))
             more = robust_figures(found, nominal, risks["nominal"], fresh, reliability or 1.0, worst_case)
     if sensitivity and chosen.audit is not None:
-        check_outputs(case, chosen.audit, of)
         outputs = list(dict.fromkeys(of)) or _outputs_at_risk(risks["robust" if robust else "nominal"])
         more["sensitivity"] = analyse(sensitivity, chosen.audit, drawn, outputs, seed)
         if scenarios is not None or any(given.correlation for given in drawn.inputs):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import glob
+import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,10 @@ class Scenario(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """That a scenario meets its limits on one subject: those of the sinks, or those of the units."""
+    """That a scenario meets all its limits on one subject; for "water", its fixed flows."""
 
     scenario: Scenario
     subject: str
-    at_sinks: bool
 
 
 class Breach(NamedTuple):
@@ -50,6 +50,9 @@ class Breach(NamedTuple):
     requirement: Requirement
     limit: float
     value: float
+
+
+Place = tuple[Scenario, Requirement]
 
 
 class Surrogate:
@@ -60,7 +63,7 @@ class Surrogate:
         self._kinds = {_kind(given.variable.keys) for given in scenarios.inputs}
         self._units = [unit for unit in self._case.treatments.values() if unit.offered]
         self.cuts: dict[Cut, None] = {}  # in the order in which they were found
-        self.tightened: dict[tuple[Scenario, Requirement], float] = {}
+        self.tightened: dict[Place, float] = {}
         self._is_approximate = False
         self._mean = self._mean_settings()
         self._base = varied(self._case, self._mean).model_copy(update={"uncertainty": {}})
@@ -122,20 +125,18 @@ class Surrogate:
             case = _with_bound(case, requirement, value)
         return case
 
-    def trial(self, cuts: Collection[Cut]) -> Case:
-        """The case as written, with some cuts."""
-        return self._with_cuts(self._case.model_copy(update={"uncertainty": {}}), cuts, {})
+    def trial(self, cuts: Collection[Cut], waived: Iterable[Place]) -> Case:
+        """The case as written, with some cuts less some of their limits."""
+        return self._with_cuts(self._case.model_copy(update={"uncertainty": {}}), cuts, dict.fromkeys(waived, math.inf))
 
     def written_out(self, scenario: Scenario) -> Case:
         return self._scenarios.of(np.array([scenario.values])).case_at(0)
 
-    def _with_cuts(self, case: Case, cuts: Collection[Cut], limits: dict[tuple[Scenario, Requirement], float]) -> Case:
+    def _with_cuts(self, case: Case, cuts: Collection[Cut], limits: Mapping[Place, float]) -> Case:
         for number, scenario in enumerate(dict.fromkeys(cut.scenario for cut in cuts)):
-            own = [cut for cut in cuts if cut.scenario == scenario]
-            tighter = {_limit_path(case, key): value for (at, key), value in limits.items() if at == scenario}
-            version = varied(self.written_out(scenario), {path: v for path, v in tighter.items() if path})
-            at_sinks, at_units = ({cut.subject for cut in own if cut.at_sinks is side} for side in (True, False))
-            case = with_copy(case, version, str(number), at_sinks, at_units)
+            changed = {_limit_path(case, key): value for (at, key), value in limits.items() if at == scenario}
+            version = varied(self.written_out(scenario), {path: value for path, value in changed.items() if path})
+            case = with_copy(case, version, str(number), {cut.subject for cut in cuts if cut.scenario == scenario})
         return case
 
     def _at_peak_capital(self, case: Case) -> Case:
@@ -164,8 +165,8 @@ class Surrogate:
             at, kind, subject = requirement
             node = self._case.processes.get(at) or self._case.sinks.get(at)
             is_bound = kind == "cap" or (subject == WATER and (node is None or node.flow is None))
-            if not is_bound and Cut(scenario, subject, True) not in cuts:
-                self.cuts |= dict.fromkeys(Cut(scenario, subject, side) for side in (True, False))
+            if not is_bound and Cut(scenario, subject) not in cuts:
+                self.cuts[Cut(scenario, subject)] = None
             elif found is not None and (is_bound or _limit_path(self._case, requirement)):
                 self._is_approximate |= not (subject == WATER and self._is_proportional)
                 self.tightened[scenario, requirement] = self._tighter(breach, found)
@@ -201,13 +202,16 @@ def _limit_path(case: Case, requirement: Requirement) -> str | None:
     return f"{sections[0]}.{at}.{kind}.{subject}" if sections else None
 
 
-def limits_on(case: Case, cut: Cut) -> dict[Requirement, float]:
+def limits_on(case: Case, subject: str) -> dict[Requirement, float]:
     """The limits that a cut stands for in its scenario's case."""
+    if subject == WATER:
+        nodes = {**case.sinks, **case.processes}
+        return {Requirement(name, "flow", WATER): node.flow for name, node in nodes.items() if node.flow}
     return {
-        Requirement(name, key, cut.subject): getattr(node, key)[cut.subject]
-        for section, key in _LIMITS
+        Requirement(name, key, subject): getattr(node, key)[subject]
+        for section, key in reversed(_LIMITS)
         for name, node in getattr(case, section).items()
-        if (section == "sinks") == cut.at_sinks and cut.subject in getattr(node, key) and getattr(node, "offered", True)
+        if subject in getattr(node, key) and getattr(node, "offered", True)
     }
 
 

@@ -129,14 +129,14 @@ def _scenario(row: Document) -> str:
 
 
 def _obstacle(rows: Sequence[Document]) -> str:
-    parts = []
+    limits: dict[str, list[str]] = {}
     for row in rows[:_SHOWN]:
-        limit = (
-            "" if row["limit"] is None else f" ({figure(row['limit'])} {'t/h' if row['kind'] == 'flow' else 'mg/L'})"
-        )
-        parts.append(f"the limit on {place(row)}{limit} in {_scenario(row)}")
-    rest = f" and {len(rows) - _SHOWN} more" if len(rows) > _SHOWN else ""
-    return f"No design for this case meets {' together with '.join(parts)}{rest}."
+        unit = "t/h" if row["kind"] == "flow" else "mg/L"
+        value = "" if row["limit"] is None else f" ({figure(row['limit'])} {unit})"
+        limits.setdefault(_scenario(row), []).append(f"{place(row)}{value}")
+    parts = [f"in {name} the limit{'s' * (len(own) > 1)} on {', '.join(own)}" for name, own in limits.items()]
+    rest = f", and {len(rows) - _SHOWN} more" if len(rows) > _SHOWN else ""
+    return f"No design for the case as written also meets {' and '.join(parts)}{rest}."
 
 
 def verdict(document: Document) -> Iterator[str]:
