@@ -44,7 +44,15 @@ def with_library_candidates(
     known = technologies()
     on_offer = [t for t in known.values() if t.name not in named and not t.secondary]
     on_offer = [t for t in on_offer if (t.task in tasks if tasks else t.task not in _SIDE_STREAM_TASKS)]
-    helpful = _helpful(on_offer, document, {**catalogue.measures, **table(document, "measures")})
+    measures = {**catalogue.measures, **table(document, "measures")}
+    helpful = _helpful(on_offer, document, measures)
+    listed = _components(
+        chain(*(table(source, "concentration") for source in table(document, "sources").values())), measures
+    )
+    for name, sink in table(document, "sinks").items() if not table(document, "processes") else ():
+        for subject in table(sink, "limit"):
+            if not listed & _components([subject], measures):
+                findings.note(f"{subject} is limited, but no source lists any, so none is taken to come in.", name)
     if not helpful:
         findings.note("No technology in the library removes anything that is limited here.")
         return document

@@ -145,9 +145,9 @@ def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, 
         yield from ((f"sources.{name}.feeds", pattern, ends) for pattern in items(source, "feeds"))
     for key in ("pretreatment", "end_of_pipe"):
         yield from ((f"site.{key}", pattern, treatments) for pattern in items(table(document, "site"), key))
-    for section, key, sections in (("plants", "members", SECTIONS), ("hubs", "treatments", treatments)):
+    for section, key, among in (("plants", "members", SECTIONS), ("hubs", "treatments", treatments)):
         for name, place in table(document, section).items():
-            yield from ((f"{section}.{name}.{key}", pattern, sections) for pattern in items(place, key))
+            yield from ((f"{section}.{name}.{key}", pattern, among) for pattern in items(place, key))
     for index, rule in enumerate(items(document, "rules")):
         yield f"rules.{index}.unit", text(rule, "unit"), treatments
         for key in ("requires", "excludes", "at_most_one", "at_least_one"):

@@ -27,7 +27,8 @@ def _children(holder: object) -> Mapping[str, Any]:
 
 def split_path(root: object, path: str) -> list[str]:
     """The keys of a path. Names may hold dots, so the longest existing name wins at each level."""
-    parts, keys, holder = path.split("."), [], root
+    keys: list[str] = []
+    parts, holder = path.split("."), root
     while parts:
         children = _children(holder)
         if keys[-1:] in (["uncertainty"], ["figures"]):  # their keys are paths themselves

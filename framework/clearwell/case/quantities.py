@@ -31,9 +31,12 @@ def in_standard_units(document: dict[str, Any], findings: Findings) -> dict[str,
 class _Converter:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
+        self._flow: Any = None  # of the source that is being converted
         self.units: dict[Keys, str] = {}  # where a number was given in another unit than the case's
 
     def walk(self, value: Any, shape: Shape, keys: Keys) -> Any:
+        if isinstance(value, dict) and keys[0] == "sources" and len(keys) == 2:
+            self._flow = self.walk(value.get("flow"), shape.at("flow"), (*keys, "flow"))
         if isinstance(value, dict):
             return {key: self.walk(item, shape.at(key), (*keys, str(key))) for key, item in value.items()}
         if isinstance(value, list):
@@ -51,7 +54,15 @@ class _Converter:
         reading = Notation().read(text)
         if reading.unit and unit is None:
             raise ValueError(f'is "{text}"; give a number without a unit here')
-        value = convert(reading.value, reading.unit or unit or "", unit or "")
+        try:
+            value = convert(reading.value, reading.unit or unit or "", unit or "")
+        except ValueError as error:
+            if keys[0::2] != ("sources", "concentration") or type(self._flow) not in (int, float) or self._flow <= 0:
+                raise
+            try:  # a wastewater's figure may be a load
+                value = convert(reading.value, reading.unit or "", "kg/h") * 1000 / self._flow
+            except ValueError:
+                raise error from None
         if value != reading.value:
             self.units[keys] = reading.unit or ""
         if reading.is_below and keys[-2:-1] in (("concentration",), ("load",)):

@@ -53,7 +53,7 @@ class FrozenDict(dict[str, V]):
 def _number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"is {value!r}; give a number")
-    if not abs(value) < LARGEST_NUMBER:  # also NaN
+    if not -LARGEST_NUMBER < value < LARGEST_NUMBER:  # also NaN
         raise ValueError(f"is {value!r:.30}; give a number below {LARGEST_NUMBER:g}, or leave the key out")
     return float(value)
 

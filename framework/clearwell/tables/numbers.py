@@ -14,6 +14,7 @@ _NUMBER = re.compile(
     rf"(?P<digits>[0-9]{{1,3}}(?:[{_SPACES}][0-9]{{3}})+(?:[.,][0-9]+)?|[.,]?[0-9][0-9.,]*)"
     r"(?P<exponent>[eE][+-]?[0-9]+)?\s*(?P<unit>(?:1?/|[^\W\d]|[%$°º]).{0,39})?"
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type digits
 _EITHER = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = {
     ".": re.compile(r"[1-9][0-9]{0,2}(,[0-9]{2,3})*,[0-9]{3}(\.[0-9]*)?"),
@@ -75,7 +76,7 @@ class Notation:
 
     def read(self, text: str) -> Reading:
         """The number in some text. Raises ValueError with the cause and a remedy."""
-        match = _NUMBER.fullmatch(text)
+        match = _NUMBER.fullmatch(text.translate(_FULL_WIDTH))
         if match is None:
             if text.casefold() in _NOT_DETECTED:
                 raise ValueError(f'is "{text}"; give the detection limit, such as <0.1, or 0')

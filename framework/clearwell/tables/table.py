@@ -18,6 +18,7 @@ Spellings = Mapping[str, Iterable[str]] | Iterable[str]
 _ROWS_ABOVE_HEADER = 40
 _SUMMARIES = {"total", "totals", "sum", "grandtotal", "subtotal"}
 _FOOTNOTE = re.compile(r"(?i)#(?!\d)|\*+ ?\w+ |(notes?|sources?|remarks?):")
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments"}
 _NO_UNIT = re.compile(r"[IVX]+|as .*")  # Cr (VI), ammonia (as N)
 
 
@@ -31,6 +32,11 @@ class Column:
 def is_aside(text: str) -> bool:
     """Whether the text at the head of a row or a column marks it as a footnote or a sum."""
     return bool(_FOOTNOTE.match(text)) or folded(text.rstrip(":")) in _SUMMARIES
+
+
+def is_remark(heading: str) -> bool:
+    """Whether a column is for people."""
+    return folded(heading) in _REMARKS
 
 
 def split_unit(heading: str, known: Collection[str] = ()) -> tuple[str, str | None]:
@@ -55,7 +61,7 @@ def split_unit(heading: str, known: Collection[str] = ()) -> tuple[str, str | No
 def _is_clearly_unit(text: str) -> bool:
     """Pint would take the A of "Outfall (A)" for an ampere."""
     if len(text) == 1:
-        return text in "CFK%"
+        return text in "CFK%$"
     return bool(re.match(r"[mµμu]?g[ -]?\w*/\w", text)) or is_unit(re.sub(r" as \S+$", "", text))
 
 
@@ -88,6 +94,9 @@ class Row:
         """A cell's text, or None if it is empty. "NA" and "None" are text like any other."""
         cell = self._cell(column, required)
         return None if cell is None else cell.text
+
+    def is_empty(self, column: str) -> bool:
+        return column not in self.table._columns or self.table._columns[column].index not in self._cells
 
     def value(self, column: str) -> str | float | bool | None:
         """A cell as it is stored: only a workbook has other values than text."""
@@ -155,6 +164,8 @@ class Table:
             if unit not in (None, under):
                 self.faults.append(Fault(place, f"{name} is in {unit} here and in {under} below; keep one unit"))
             unit = under
+        if is_remark(heading) and folded(heading) not in self._names:
+            return
         if name in self._columns:
             self.faults.append(Fault(place, f'"{name}" also heads {self.place(name)}; keep one of the columns'))
         elif others or folded(heading) in self._names:
@@ -242,8 +253,8 @@ def read_table(
     """Read a CSV, TSV or xlsx table, however it was saved.
 
     `columns` are the known columns' names, or a mapping from each to its other spellings; case, spaces and
-    underscores do not matter. Any other column is a fault, unless `others` is true or no `columns` are given.
-    Of a workbook, the sheet called `sheet` is read, else the only one that has the `required` columns.
+    underscores do not matter. Any other column but one of remarks is a fault, unless `others` is true or no
+    `columns` are given. Of a workbook, the sheet `sheet` is read, else the only one with the `required` columns.
     Raises InputError at once if the file cannot be read, has no rows or lacks a required column.
     """
     path = Path(file)

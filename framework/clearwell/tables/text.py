@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import functools
+import locale
 import re
 import unicodedata
 from pathlib import Path
@@ -60,6 +62,9 @@ def decoded(raw: bytes) -> tuple[str, str | None]:
 
 
 def _code_page(raw: bytes) -> str:
+    with contextlib.suppress(UnicodeDecodeError):
+        if (own := locale.getencoding()).startswith("cp") and raw.decode(own):  # this Windows machine's
+            return own
     # Western text has its accents singly, and too few of them for statistics.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
         return "cp1252"

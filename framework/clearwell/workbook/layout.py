@@ -18,7 +18,7 @@ PARAMETER, UNIT, NOTE, VALUE = "parameter", "unit", "note", "value"
 SIDE_COLUMNS = {
     PARAMETER: ["parameters", "setting", "key", "analyte", "determinand", "constituent", "substance", "component"],
     UNIT: ["units"],
-    NOTE: ["notes", "remark", "remarks", "comment", "comments", "method", "detection limit", "LOD", "LOQ", "MDL"],
+    **{name: [] for name in ("method", "detection limit", "reporting limit", "LOD", "LOQ", "MDL")},
 }
 _POSITIONS = {
     "uniform": ("low", "high"),

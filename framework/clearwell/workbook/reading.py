@@ -13,13 +13,13 @@ from clearwell.case.shape import Keys, case_shape
 from clearwell.case.spellings import is_not_modelled
 from clearwell.errors import suggestion
 from clearwell.tables.grid import Grid, read_grids
+from clearwell.tables.numbers import is_blank
 from clearwell.tables.table import Row, Table, is_aside, split_unit
 from clearwell.tables.text import folded, refusal
 from clearwell.workbook.cells import from_cell
 from clearwell.workbook.layout import (
     LISTS,
     NAMED,
-    NOTE,
     NUMBERED,
     PARAMETER,
     SIDE_COLUMNS,
@@ -32,6 +32,7 @@ from clearwell.workbook.layout import (
 
 _FOR_PEOPLE = re.compile(rf"(?i)[_#]|(notes?|read ?me|cover|about|instructions|{LISTS})$")
 _LIMIT = re.compile(r"(?i)\b(limits?|permit|consent)\b")
+_STATISTICS = {"min", "minimum", "max", "maximum", "mean", "average", "avg", "median", "peak"}
 _NAME_HEADINGS = ["stream", "sample", "source", "wastewater", "sink", "process"]
 
 
@@ -87,23 +88,39 @@ class _Reader:
 
     def sheet(self, grid: Grid, sheet: Sheet) -> None:
         table, records = self._records(grid, sheet)
+        is_permit = sheet.bare == "limit" and folded(grid.sheet or "") in sheet.other_titles
         for record in records:
-            self._add(sheet, record)
+            self._add(sheet, self._as_permit(record, sheet) if is_permit else record)
         self._close(table)
 
     def laboratory_table(self, grid: Grid, wastewaters: Sheet, sinks: Sheet) -> None:
         """Wastewaters and limits side by side; a heading with the word "limit" or "permit" marks the latter."""
         table, records = self._records(grid, wastewaters)
+        samples = [record for record in records if not _LIMIT.search(record.names[0])]
+        for record in samples if len(samples) > 1 else ():
+            if folded(record.names[0].rstrip(".")) in _STATISTICS:
+                remedy = "each is taken as a wastewater of its own, so keep only the figures to design for"
+                self._findings.fault(record.place, f'"{record.names[0]}" stands beside other samples; {remedy}')
         for record in records:
             if _LIMIT.search(record.names[0]):
                 name = _LIMIT.sub("", record.names[0]).strip(" :,-()") or "discharge"
-                self._add(sinks, record._replace(names=[" ".join(name.split())]))
+                self._add(sinks, self._as_permit(record._replace(names=[" ".join(name.split())]), sinks))
             else:
                 self._add(wastewaters, record)
         self._close(table)
         if "sinks" not in self._root:
             self._root["sinks"] = {"discharge": {}}
             self._findings.note('No column is headed "limit", so the water may be discharged as it is.')
+
+    def _as_permit(self, record: _Record, sinks: Sheet) -> _Record:
+        """A permit's flow and temperature are the most that it allows, where a sink's own are what it must get."""
+        values = []
+        for value in record.values:
+            if (keys := sinks.keys(value.label)) != ("temperature",):
+                values.append(value._replace(label="max_flow") if keys == ("flow",) else value)
+            elif not value.row.is_empty(value.column):
+                self._findings.note("no design is checked against the limit on temperature.", record.names[0])
+        return record._replace(values=values)
 
     def _close(self, table: Table) -> None:
         self._findings.faults += table.faults
@@ -122,11 +139,9 @@ class _Reader:
             )
             if PARAMETER in table.columns:
                 return table, list(_columns(table, sheet))
-        columns = {name: [] for name in sheet.shape.fields} | {heading: [] for heading in (*sheet.headings, VALUE)}
+        columns: dict[str, list[str]] = {name: [] for name in (*sheet.shape.fields, *sheet.headings, VALUE)}
         if sheet.headings == ("name",):
             columns["name"] = [name for name in _NAME_HEADINGS if name not in columns]
-        if NOTE not in columns:
-            columns[NOTE] = SIDE_COLUMNS[NOTE]
         table = Table(source, grid, {UNIT: [], "from": [], "to": [], **columns}, True, bool(sheet.headings))
         missing = [heading for heading in sheet.headings if heading not in table.columns] if sheet.path else ["setting"]
         if missing and (table.rows or len(grid.rows) > 1):
@@ -156,17 +171,21 @@ class _Reader:
             self._findings.fault(record.place, f'"{keys[-1]}" has no {sheet.needs}; {remedy}')
 
     def _add_value(self, sheet: Sheet, record: Keys, value: _Value) -> None:
-        if (content := value.row.value(value.column)) is None:
+        if value.row.is_empty(value.column):
             return
         keys = (*record, *sheet.keys(value.label))
-        shape = case_shape().at(*keys)
+        shape, content, path = case_shape().at(*keys), value.row.value(value.column), ".".join(keys)
+        if content is None:
+            self._findings.cells[path] = value.row.place(value.column)  # it is not missing, only unreadable
+            return
         is_literal = (isinstance(content, str) and content.startswith('"')) or is_not_modelled(keys[-1])
         if shape.form in ("number", "integer") and not is_literal:
-            faults = len(value.row.table.faults)
             reading = value.row.reading(value.column)
             if reading is None:
-                if len(value.row.table.faults) > faults:  # the cell is not missing, only unreadable
-                    self._findings.cells[".".join(keys)] = value.row.place(value.column)
+                if not is_blank(str(content)):
+                    self._findings.cells[path] = value.row.place(value.column)
+                elif keys[-2:-1] == ("concentration",) and content not in ("-", "–", "—"):
+                    self._findings.note(f'{keys[-1]} is given as "{content}" and taken to be absent.', keys[1])
                 return
             reading = reading._replace(unit=reading.unit or value.unit)
             is_bare = reading.unit in (None, shape.unit) and not reading.is_below and keys[0] != "uncertainty"
@@ -176,7 +195,7 @@ class _Reader:
             if value.unit and shape.form == "list" and isinstance(meant, list) and keys[0] == "uncertainty":
                 meant = [f"{point} {value.unit}" for point in meant]
         self._put(keys, meant, value.row.place(value.column))
-        self._findings.labels[".".join(keys)] = value.label_place
+        self._findings.labels[path] = value.label_place
 
     def _put(self, keys: Keys, value: Any, place: str) -> bool:
         holder, cells = self._root, self._findings.cells
@@ -200,7 +219,7 @@ def _columns(table: Table, sheet: Sheet) -> Iterator[_Record]:
     names = [name for name in table.columns if name not in SIDE_COLUMNS]
     labelled = []
     for row in table.rows:
-        label = row.text(PARAMETER, required=any(row.value(name) is not None for name in names))
+        label = row.text(PARAMETER, required=not all(map(row.is_empty, names)))
         if label is not None:
             label, unit = split_unit(label)
             beside = (row.text(UNIT) or "").strip("[]") or None
@@ -219,7 +238,7 @@ def _columns(table: Table, sheet: Sheet) -> Iterator[_Record]:
 
 def _rows(table: Table, sheet: Sheet) -> Iterator[_Record]:
     """The records of a sheet that has a row for each."""
-    beside = [name for name in (NOTE, UNIT) if name not in sheet.shape.fields]
+    beside = [] if UNIT in sheet.shape.fields else [UNIT]
     labels = [name for name in table.columns if name not in (*sheet.headings, *beside)]
     places = {label: table.place(label) for label in labels}
     for row in table.rows:

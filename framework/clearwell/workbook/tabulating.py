@@ -9,7 +9,7 @@ from typing import Any
 
 from clearwell.case.shape import Keys, Shape
 from clearwell.tables.numbers import Notation, unit_in
-from clearwell.tables.table import are_units, split_unit
+from clearwell.tables.table import are_units, is_remark, split_unit
 from clearwell.tables.text import folded
 from clearwell.workbook.cells import Content, is_plain, to_cell
 from clearwell.workbook.layout import (
@@ -112,10 +112,12 @@ def _cells(value: Any, shape: Shape, keys: Keys = ()) -> Iterator[tuple[Keys, Co
 
 
 def _is_label(text: str) -> bool:
-    return is_plain(text) and not are_units([text]) and split_unit(text) == (text, None)
+    return is_plain(text) and not are_units([text]) and not is_remark(text) and split_unit(text) == (text, None)
 
 
 def _label(sheet: Sheet, keys: Keys) -> str:
+    if len(keys) == 1 and keys[0] in sheet.shape.fields:
+        return keys[0]
     *labels, safe = sheet.labels(keys)
     return next((label for label in labels if _is_label(label) and sheet.keys(label) == keys), safe)
 

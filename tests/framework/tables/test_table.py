@@ -65,6 +65,7 @@ def test_a_guessed_code_page_is_noted(csv):
     [
         "name;t_supply;cp\r\nNA;170,5;3\r\nKühler;150;1,5\r\n",
         "name\tt_supply\tcp\rNA\t170.5\t3\rKühler\t150\t1.5",
+        "name,t_supply,cp,Remarks\nNA,１７０.５,3,checked\nKühler,150,1.5,\n",
         "sep=|\nname|t_supply|cp\nNA|170.5|3\nKühler|150|1.5\n",
         'name,t_supply,cp\nNA,"170,5",3\n"Kühler",="150","1,5"\n',
         "Streams, north plant,,\nAuthor,A. Smith\n,,\n\n" + CLEAN + ",,\nNote: measured in May\n",

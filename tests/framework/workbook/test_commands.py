@@ -131,3 +131,23 @@ def test_check_shows_the_mixed_wastewater_against_each_limit(command, starter):
     untreated = {limit["subject"]: limit["untreated"] for limit in summary["limits"]}
     assert untreated["COD"] == pytest.approx((1800 * 1100 + 600 * 420) / 2400)
     assert "Candidates from the library" in command("check", starter).out
+
+
+def test_a_permits_flow_is_a_greatest_flow_and_a_wastewaters_figure_may_be_a_load(tmp_path):
+    rows = [
+        "Parameter,Method,LOD,Unit,Drain,Sewer limit,Remarks",
+        "Flow,,,m3/h,10,15,metered",
+        "Temperature,,,°C,30,40,",
+    ]
+    (tmp_path / "lab.csv").write_text("\n".join([*rows, "oil,1664,5,kg/d,24,,", "Zn,,,mg/L,n/a,2,"]), encoding="utf-8")
+    case = load_case(tmp_path / "lab.csv")
+    assert case.sinks["Sewer"].to_dict() == {"max_flow": 15, "limit": {"Zn": 2}}
+    assert case.sources["Drain"].concentration == {"oil": 100}
+    for words in ("limit on temperature", 'Zn is given as "n/a"', "Zn is limited, but no source lists any"):
+        assert words in " ".join(case.notes)
+
+
+def test_statistics_of_one_wastewater_are_not_added_up(tmp_path):
+    (tmp_path / "lab.csv").write_text("Parameter,Mean,Max\nFlow,10,12\noil,50,80\n")
+    with pytest.raises(InputError, match="stands beside other samples"):
+        load_case(tmp_path / "lab.csv")

@@ -45,7 +45,7 @@ AWKWARD = [
     "*",
     "pH",
 ]
-AWKWARD += ['"q"', "[1]", "_x000D_", "1,5", "Note: x", "a  b", "'-x", "kW", "m/s", "a\\b", "-"]
+AWKWARD += ['"q"', "[1]", "_x000D_", "1,5", "Note: x", "a  b", "'-x", "kW", "note", "LOD", "m/s", "a\\b", "-"]
 names = st.sampled_from(AWKWARD) | st.text(min_size=1, max_size=4).filter(lambda s: s.isprintable() and s == s.strip())
 texts = names | st.text(max_size=6)
 numbers = st.floats(0, 1e12)
