@@ -1,5 +1,6 @@
 """Timing whole commands, and printing what was measured."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -35,6 +36,6 @@ def median_of(count, command, **environment):
 
 
 def print_markdown(headings, rows):
-    for row in [headings, ["---"] * len(headings), *rows]:
+    for row in itertools.chain([headings, ["---"] * len(headings)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
