@@ -160,7 +160,7 @@ class Library:
     def _load(self, case: CaseLike, add: Collection[str], without: Collection[str], values: Mapping[str, Any]) -> Case:
         document, findings = self._document(case)
         catalogue, values = self.catalogue, plain(values)
-        early = {path: value for path, value in values.items() if path.partition(".")[0] in SET_EARLY}
+        early = {path: value for path, value in values.items() if SET_EARLY.fullmatch(path)}
         document = with_values(standardised(document, catalogue, findings), early, catalogue, findings)
         fractionate(document, catalogue, findings)
         document = with_library_candidates(document, self.technologies, catalogue, findings)

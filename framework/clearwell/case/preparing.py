@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from clearwell.errors import InputError
 
 # What decides the fractionation and the library's candidates is replaced before those steps. The rest is replaced
 # after them, so that a path can name what the library brought.
-SET_EARLY = ("sources", "processes", "sinks", "fractionation", "use_library")
+SET_EARLY = re.compile(r"(sources|processes|sinks|fractionation)(\..+)?|use_library|network\.(mode|tasks)")
 
 
 def standardised(document: dict[str, Any], catalogue: Catalogue, findings: Findings) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from clearwell.case.shape import Keys, Shape
+from clearwell.case.spellings import is_not_modelled
 from clearwell.tables.numbers import Notation, unit_in
 from clearwell.tables.table import are_units, is_remark, split_unit
 from clearwell.tables.text import folded
@@ -39,7 +40,7 @@ _OFFERED: dict[str, dict[str, str]] = {
         "title": "One line for the report",
         "minimise": "cost, freshwater, treated_flow, discharge or pipes; several with commas rank them",
         "use_library": "yes: the library adds its candidates to those on the sheet Treatments",
-        "network.mode": "single-stream: one train, no outlet is split. multistream: any network",
+        "network.mode": "single-stream: no outlet is split. multistream: any network. Empty, with the library: one train",
         "economics.hours_per_year": "8000 if empty",
         "economics.years": "Over which capital is spread; 10 if empty",
         "economics.interest": "A year, such as 5 %; none if empty",
@@ -158,7 +159,7 @@ def _across(sheet: Sheet, records: Records) -> Page:
     for key in keys:
         label = _label(sheet, key)
         unit, contents = _with_unit([cells.get(key) for _, cells in records], sheet.shape.at(*key))
-        rows.append([label, unit, *contents, notes.get(label)])
+        rows.append([label, None if is_not_modelled(label) else unit, *contents, notes.get(label)])
     names = [_name(names[0], is_heading=True) if names else VALUE for names, _ in records]
     return Page(sheet, ["setting" if sheet is SETTINGS else PARAMETER, UNIT, *names, NOTE], rows, list(keys))
 

@@ -27,8 +27,8 @@ _UNITS = {
     "$/t": ["$/t", "$/m³", "$/kgal"],
     "degC": ["°C", "°F"],
 }
-_HEADER_FONT, _HEADER_FILL = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F4E79")
-_QUIET = Font(italic=True, color="595959")
+_HEADER_FONT, _HEADER_FILL = Font("Calibri", 11, bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F4E79")
+_QUIET = Font("Calibri", 11, italic=True, color="595959")
 
 
 def workbook_bytes(document: dict[str, Any], choices: Mapping[str, Sequence[str]] | None = None) -> bytes:

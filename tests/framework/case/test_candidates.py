@@ -60,9 +60,11 @@ def test_an_offer_is_recorded_and_not_made_again(load):
 @pytest.mark.parametrize("count", [2, 6])
 def test_several_wastewaters_share_one_train_that_meets_the_limit(load, library, count):
     sources = {f"w{i}": {"flow": 50, "concentration": {"oil": 100 * (i + 1), "H2S": 10}} for i in range(count)}
-    case = load(plant({}, {"oil": 10, "H2S": 1}) | {"sources": sources})
+    given = plant({}, {"oil": 10, "H2S": 1}) | {"sources": sources}
+    case = load(given)
     result = solve(case, library=library).to_dict()
     [effluent] = [stream for stream in result["streams"] if stream["to"] == "out"]
     assert result["status"] == "optimal"
     assert effluent["concentration"]["oil"] <= 10
     assert any("blended" in note for note in case.notes)
+    assert "blending" not in load(given, values={"network.mode": "single-stream"}).treatments
