@@ -79,7 +79,8 @@ def pipe_account(case: Case, origin: str, to: str, terms: Pipes, water: Array) -
     """For the water that a pipe carries."""
     energy = pump_energy(case, terms.pressure_drop)
     utilities = {"electricity": energy * water} if np.any(energy) else {}
-    counts = {"cross_plant_flow": water} if crossing(case, origin, to) else {}
+    places = crossing(case, origin, to)
+    counts = {"cross_plant_flow": water} if places and places[0] in case.plants else {}  # once, even through a hub
     return _account(case, {"pumping": terms.pumping * water}, utilities, counts)
 
 

@@ -1,0 +1,163 @@
+"""clearwell architectures, retrofit, park and published"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from clearwell.toolkit import options
+from clearwell_plugins.workers import Workers
+
+if TYPE_CHECKING:
+    from clearwell import Library, Result
+    from clearwell_plugins.sites.showing import Findings
+
+EachTimeLimit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")]
+
+
+def architectures(
+    case: options.CaseName,
+    least_freshwater: Annotated[
+        bool, typer.Option("--least-freshwater", help="Also solve each with the freshwater minimised first.")
+    ] = False,
+    time_limit: EachTimeLimit = 20.0,
+    gap: options.Gap = 1e-3,
+    seed: options.Seed = 0,
+    add: options.Add = None,
+    without: options.Without = None,
+    set_: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    db: options.Database = None,
+) -> None:
+    """Compare a plant's architectures, from water users only to a complete system, with and without recycle."""
+    from clearwell.toolkit import pages, print_json, write_whole
+    from clearwell_plugins.sites.architectures import compare_architectures, findings
+
+    library, loaded = options.open_case(case, db, add, without, set_)
+    settings: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "seed": seed, "library": library}
+    variants = compare_architectures(loaded, least_freshwater=least_freshwater, **settings)
+    document, table = (
+        {"architectures": [v.to_dict() for v in variants], "case": loaded.name},
+        findings(loaded, variants),
+    )
+    if as_json:
+        print_json(document)
+    else:
+        table.print()
+    if out is not None:
+        _write_json(out / "architectures.json", document)
+        drawings = [pages.Section(v.name, [pages.flowsheet(v.result)], wide=True) for v in variants]
+        write_whole(out / "report.html", pages.page(loaded.title or loaded.name, [table.section(), *drawings]).encode())
+        _say_where(out, as_json)
+    raise typer.Exit(min((options.EXIT_CODES.get(v.result.status, 0) for v in variants), key=(0, 4, 3).index))
+
+
+def retrofit(
+    case: options.CaseName,
+    as_is: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The plant's present flows: `streams`, as in a result.json.")
+    ] = None,
+    time_limit: EachTimeLimit = 60.0,
+    gap: options.Gap = 1e-4,
+    seed: options.Seed = 0,
+    add: options.Add = None,
+    without: options.Without = None,
+    set_: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    db: options.Database = None,
+) -> None:
+    """Find the best changes to an existing plant, with their savings, payback, net present value and return."""
+    from clearwell.toolkit import read_case
+    from clearwell_plugins.sites import retrofit as module
+
+    library, loaded = options.open_case(case, db, add, without, set_)
+    present = None if as_is is None else read_case(as_is)
+    study = module.retrofit(loaded, as_is=present, time_limit=time_limit, gap=gap, seed=seed, library=library)
+    _deliver("retrofit", study.design, study.to_dict(), module.findings(study), as_json, out, library)
+
+
+def park(
+    case: options.CaseName,
+    time_limit: options.TimeLimit = 60.0,
+    gap: options.Gap = 1e-4,
+    seed: options.Seed = 0,
+    add: options.Add = None,
+    without: options.Without = None,
+    set_: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    db: options.Database = None,
+) -> None:
+    """Design an industrial park, and show each plant's water and cost alone and in the park."""
+    from clearwell_plugins.sites.park import findings, study_park
+
+    library, loaded = options.open_case(case, db, add, without, set_)
+    study = study_park(loaded, time_limit=time_limit, gap=gap, seed=seed, library=library)
+    _deliver("park", study.design, study.to_dict(), findings(study), as_json, out, library)
+
+
+def published(
+    only: Annotated[
+        list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="Names or patterns, such as 'chew-*'; else all.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE.md", help="Write the table here. Rows not run are kept from FILE.json."),
+    ] = None,
+    time_limit: EachTimeLimit = 30.0,
+    workers: Workers = 1,
+    as_json: options.Json = False,
+) -> None:
+    """Solve the examples of the five papers, and set each published figure beside ours."""
+    from clearwell.toolkit import print_json
+    from clearwell_plugins.sites import published as module
+    from clearwell_plugins.sites.published_table import markdown
+
+    runs = module.recompute(only or ["*"], time_limit, out, workers)
+    if as_json:
+        print_json(runs)
+    elif out is None:
+        print(markdown(module.catalogue(), runs))
+
+
+def _deliver(
+    name: str,
+    design: Result,
+    document: Mapping[str, Any],
+    findings: Sequence[Findings],
+    as_json: bool,
+    out: Path | None,
+    library: Library,
+) -> None:
+    from clearwell.toolkit import print_json, print_result
+
+    if as_json:
+        print_json(document)
+    else:
+        print_result(design)
+        for table in findings:
+            table.print()
+    if out is not None:
+        _write_json(out / f"{name}.json", document)
+        design.save(out, sections=[table.section() for table in findings], library=library)
+        _say_where(out, as_json)
+    raise typer.Exit(options.EXIT_CODES.get(design.status, 0))
+
+
+def _write_json(file: Path, document: Mapping[str, Any]) -> None:
+    from clearwell.toolkit import write_whole
+
+    write_whole(file, (json.dumps(document, indent=2, ensure_ascii=False) + "\n").encode())
+
+
+def _say_where(out: Path, as_json: bool) -> None:
+    from clearwell.toolkit import print_text
+
+    if not as_json:
+        print_text(f"The files are in {out}. Open {out / 'report.html'} first.")
