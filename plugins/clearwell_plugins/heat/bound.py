@@ -10,6 +10,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -19,6 +20,7 @@ from clearwell_plugins.heat.streams import Array, Stream
 
 ROUTES_PER_SECOND = 8000  # what HiGHS gets through, roughly
 MOST_ROUTES = 60_000
+INFEASIBLE = 2  # as linprog reports it
 
 
 def simple_bound(stages: Stages, targets: Targets) -> float:
@@ -69,7 +71,7 @@ def transport_bound(stages: Stages, targets: Targets, seconds: float) -> float:
     area = stages.resistance[pair] / (room[giver, taker] + stages.approach[pair])
     rates = stages.price[pair] + law.factor * chord * area
 
-    def sums(groups: Array, count: int) -> sparse.csr_array:
+    def sums(groups: NDArray[np.intp], count: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
 
     heat = np.concatenate([hot_heat, cold_heat])
@@ -92,4 +94,6 @@ def transport_bound(stages: Stages, targets: Targets, seconds: float) -> float:
         b_eq=heat[~np.isnan(heat)] / scale,
         options={"time_limit": seconds, "presolve": False, "dual_feasibility_tolerance": 1e-9},
     )
-    return {0: (found.fun or 0.0) * cost.max(), 2: math.inf}.get(found.status, -math.inf)
+    if found.success:
+        return float(found.fun * cost.max())
+    return math.inf if found.status == INFEASIBLE else -math.inf

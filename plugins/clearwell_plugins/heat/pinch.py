@@ -123,9 +123,9 @@ def _level_loads(problem: Problem, is_hot: bool, total: float) -> dict[str, floa
     utilities = [utility for utility in problem.utilities if utility.is_hot == is_hot]
     if len(utilities) < 2 or total == 0:
         return {utility.name: total for utility in utilities}
-    grade = np.argsort(np.argsort([u.sign * u.shifted(u.supply) for u in utilities])) + 1.0
+    grade = np.argsort(np.argsort([u.sign * u.shifted(u.supply) for u in utilities])).astype(float) + 1
     prices = np.array([utility.price for utility in utilities], dtype=float)
-    cost = grade if np.isnan(prices).any() else prices + 1e-6 * grade * (prices.max() or 1.0)
+    cost: Array = grade if np.isnan(prices).any() else prices + 1e-6 * grade * (prices.max() or 1.0)
     # A utility that cannot run to its target temperature still serves, at a greater flow.
     for offered in (utilities, [u for u in problem.without_glide().utilities if u.is_hot == is_hot]):
         levels, need = _need(problem, offered)

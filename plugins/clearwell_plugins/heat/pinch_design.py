@@ -100,7 +100,7 @@ class _Part:
         """
         step: Step = {}
         taken, ceiling = dict.fromkeys(takers, 0.0), dict.fromkeys(takers, level)
-        for giver in sorted(givers, key=lambda i: (round(self.front[i], 5), -self._below(i, level))):
+        for giver in sorted(givers, key=lambda i: (round(float(self.front[i]), 5), -self._below(i, level))):
             heat, outlet = self._below(giver, level), min(level, self.top[giver])
             partners = [taker for taker in takers if self._may_meet(giver, taker)]
             spare = {taker: self._below(taker, min(ceiling[taker], outlet)) - taken[taker] for taker in partners}
@@ -185,7 +185,8 @@ def pinch_design(
     first = itertools.islice(pinch_layouts(problem, loads, latest), 1)
     raws = {tuple(raw): raw for raw in (*first, *pinch_layouts(problem, loads, deadline))}.values()
     for flexible in (False, True):
-        stages, designs = Stages(problem, law, loads, flexible), []
+        stages = Stages(problem, law, loads, flexible)
+        designs: list[tuple[Network, Layout]] = []
         for raw in sorted(raws, key=len):
             if designs and time.monotonic() > deadline:
                 break

@@ -92,6 +92,7 @@ class Stages:
 
     def packed(self, layout: Layout, direction: int = 1) -> Layout:
         """The same network in the fewest stages, drawn towards its hot end, or with direction -1 its cold end."""
+        layout = {self.end_unit(*unit[1:]) if self._is_last(unit, layout) else unit: q for unit, q in layout.items()}
         by_stage: dict[float, list[tuple[Unit, set[int]]]] = {}
         for unit in layout:
             streams = {unit.hot} if not self.is_heater[unit.hot] else set()
@@ -112,6 +113,14 @@ class Stages:
         for unit, place in places.items():
             moved[Unit(place if direction > 0 else count + 1 - place, unit.hot, unit.cold)] = layout[unit]
         return dict(sorted(moved.items()))
+
+    def _is_last(self, unit: Unit, layout: Layout) -> bool:
+        """Whether a heater or cooler in an inner stage has nothing beside or after it on its stream."""
+        if unit.stage in (HEATERS, COOLERS) or not self.at_end[unit.hot, unit.cold]:
+            return False
+        if self.is_heater[unit.hot]:
+            return sum(other.cold == unit.cold and other.stage <= unit.stage for other in layout) == 1
+        return sum(other.hot == unit.hot and other.stage >= unit.stage for other in layout) == 1
 
     def audited(self, layout: Layout) -> Network:
         """The network of a packed layout."""

@@ -132,7 +132,7 @@ def study_case(case: Case, request: Request, began: float, library: Library | No
     settings = heat_settings(case, request.together)
     if request.dt_min is not None:
         settings = settings.model_copy(update={"dt_min": request.dt_min})
-    law = settings.exchanger_cost and ExchangerCost(**dict(settings.exchanger_cost))
+    law = ExchangerCost(**dict(settings.exchanger_cost)) if settings.exchanger_cost else None
     request = replace(request, exchanger_cost=request.exchanger_cost or law, stages=request.stages or settings.stages)
     _check_cost(request)
     forbid, names = [*settings.forbid, *request.forbid], [*map(str, Superstructure(case).pipes), *settings.utilities]

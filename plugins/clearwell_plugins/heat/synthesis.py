@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from clearwell import Fault, InputError
 from clearwell.toolkit import run_solver
@@ -34,7 +37,6 @@ class Synthesis:
     bound: float | None
     stages: int
     pinch_design: Network | None
-    problem: Problem  # with any utilities that were assumed
     notes: tuple[str, ...]
 
     @property
@@ -58,38 +60,44 @@ def synthesise(problem: Problem, law: ExchangerCost, count: int | None, deadline
     _check(problem)
     if not problem.streams:
         nothing = audit(problem, [], law)
-        return Synthesis("optimal", nothing, 0.0, count or 0, nothing, problem, ())
+        return Synthesis("optimal", nothing, 0.0, count or 0, nothing, ())
 
     def until(share: float) -> float:
         return time.monotonic() + share * max(deadline - time.monotonic(), 0.0)
 
     problem, targets, caps, notes = _completed(problem)
-    pinched = pinch_design(problem, targets.loads, law, until(0.3), until(0.9))
-    stages = _superstructure(problem, law, caps, pinched and pinched[1])
-    bound = max(simple_bound(stages, targets), transport_bound(stages, targets, until(0.15) - time.monotonic()))
+    pinched, start = pinch_design(problem, targets.loads, law, until(0.3), until(0.9)) or (None, None)
+    stages = _superstructure(problem, law, caps, start)
+    bound = general = simple_bound(stages, targets)
+    if (shipped := transport_bound(stages, targets, until(0.15) - time.monotonic())) < math.inf or not pinched:
+        bound = general = max(bound, shipped)
     usual = min(3, max(sum(stream.is_hot == kind for stream in problem.streams) for kind in (True, False)))
     is_small = stages.inside.sum() * (count or usual) <= MOST_MODEL_UNITS
     search = Search(stages, count or math.inf)
+
+    def stage_count() -> int:
+        return count or max(usual, depth(search.best.layout) if search.best else 0)
+
     try:
-        if bound < math.inf or pinched:
-            starts = [*(pinched[1:] if pinched else ()), *_starts(stages, until(0.15))]
+        if bound < math.inf:
+            starts = [*filter(None, [start]), *_starts(stages, until(0.15))]
             search.run(starts, until(0.7 if is_small else 1.0), bound / (1 - gap))
-        count = count or max(usual, depth(search.best.layout) if search.best else 0)
         is_open = bound < (search.best.cost * (1 - gap) if search.best else math.inf)
         if is_open and is_small and deadline - time.monotonic() > 1.5:
-            bound = max(bound, _solve_model(search, count, targets, deadline, gap))
+            bound = max(bound, _solve_model(search, stage_count(), targets, deadline, gap))
     except KeyboardInterrupt:
-        count = count or max(usual, depth(search.best.layout) if search.best else 0)
         notes.append("The search was interrupted.")
-    network = search.best and stages.audited(search.best.layout)
-    notes += _remarks(problem, network, pinched and pinched[0], count)
+    network, used = search.best and stages.audited(search.best.layout), stage_count()
+    if count is None and pinched and start and (network is None or pinched.cost < network.cost * (1 - 1e-9)):
+        network, used, bound = pinched, max(usual, depth(start)), general
+    notes += _remarks(problem, network, pinched, used)
     if network is None:
         status = "infeasible" if bound == math.inf else "unknown"
-        return Synthesis(status, None, None, count, pinched and pinched[0], problem, tuple(notes))
+        return Synthesis(status, None, None, used, pinched, (*notes, *_cut_off(stages)))
     if bound > network.cost * (1 + 1e-5):
         bound = simple_bound(stages, targets)  # the design refutes the solver
     status = "optimal" if bound >= network.cost * (1 - gap - 1e-7) else "feasible"
-    return Synthesis(status, network, min(bound, network.cost), count, pinched and pinched[0], problem, tuple(notes))
+    return Synthesis(status, network, min(bound, network.cost), used, pinched, tuple(notes))
 
 
 def _check(problem: Problem) -> None:
@@ -185,3 +193,12 @@ def _remarks(problem: Problem, network: Network | None, pinched: Network | None,
                 "flow faster there."
             )
     return notes
+
+
+def _cut_off(stages: Stages) -> Iterator[str]:
+    """The streams whose targets are beyond every partner that they may meet."""
+    room = np.where(stages.inside | stages.at_end, stages.widest - stages.approach, -np.inf)
+    for sides, reaches in ((stages.hots, room.max(axis=1)), (stages.colds, room.max(axis=0))):
+        for side, reach in zip(sides, reaches, strict=True):
+            if side.duty is not None and reach < abs(side.supply - side.target) - 1e-9:
+                yield f'Nothing that "{side.name}" may meet can bring it to {side.target:g}.'

@@ -66,6 +66,9 @@ def _streams(row: Row, dt_min: float, faults: list[Fault]) -> Iterator[Stream]:
     def refuse(column: str, message: str) -> None:
         row.fault(column, f'"{name}" {message}')
 
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        row.fault("name", f"{name!r} holds a control character; remove it")
+        return
     kind = re.sub(r"[\s_-]+", "_", (row.text("kind") or "").casefold())
     if kind and kind not in KINDS:
         refuse("kind", f'has the kind "{row.text("kind")}". {suggestion(kind, KINDS)}')

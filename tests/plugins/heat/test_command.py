@@ -63,6 +63,11 @@ def test_every_bad_row_is_reported_at_once_by_its_name(heat):
         assert complaint in line
 
 
+def test_a_name_cannot_steer_the_terminal(heat):
+    ran = heat(FOUR.replace("\n2,", "\n\x1b[32mA,"))
+    assert "\x1b" not in ran.out + ran.err
+
+
 def test_a_misspelt_column_is_not_passed_over(heat):
     assert 'Did you mean "dt_contribution"' in heat("name,t_supply,t_target,cp,dt_contributon\nA,9,5,1,2\n").err
 

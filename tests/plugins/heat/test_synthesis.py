@@ -86,6 +86,7 @@ def test_a_stream_that_may_meet_nothing_is_proved_infeasible(stream):
     forbidden = frozenset({("H", "C"), ("steam", "C")})
     found = solved(Problem("", (stream("H", 150, 50, 2), stream("C", 40, 120, 1)), (STEAM, WATER), forbidden))
     assert (found.status, found.network) == ("infeasible", None)
+    assert 'Nothing that "C" may meet' in found.notes[-1]
 
 
 def test_without_prices_the_network_keeps_to_the_targets_and_says_what_it_assumed(four_streams):
