@@ -64,7 +64,7 @@ def test_the_flowsheet_has_flows_on_the_pipes_compositions_on_hover_and_closes_t
     pipes = parts(drawing, "pipe")
     assert sorted(float(pipe.find("{*}text").text) for pipe in pipes.values()) == [18, 72, 100]
     assert "salt 5,000 mg/L" in pipes["RO.secondary → brine: 18 t/h"][0].text  # 90 kg/h in 18 t/h
-    assert ">waste 10<" in drawing
+    assert ">waste 10 t/h<" in drawing
 
 
 def test_the_sankeys_bands_are_as_wide_as_their_flows():

@@ -38,16 +38,12 @@ def flowsheet(result: Result) -> Html:
         lines += [f"uses {row['utility']}: {figure(row['amount'])} {row['unit']}" for row in utilities]
         lost = case.processes[name].water_loss if name in case.processes else 0.0
         added = ", ".join(row["utility"] for row in utilities if row["utility"] != "electricity")
-        removed = f"loss {figure(lost)}" if lost > 0 else ""
+        removed = f"loss {figure(lost)} t/h" if lost > 0 else ""
         if name in wastes:
             lines += [f"waste {part}: {figure(load)} kg/h" for part, load in wastes[name]["load"].items()]
-            removed = (
-                f"waste {figure(wastes[name]['flow'])}"
-                if wastes[name]["flow"]
-                else "waste" * bool(case.treatments[name].task)
-            )
+            removed = f"waste {figure(wastes[name]['flow'])} t/h" if wastes[name]["flow"] else "waste"
         task = case.treatments[name].task if name in case.treatments else None
-        added = f"gain {figure(-lost)}" if lost < 0 else added
+        added = f"gain {figure(-lost)} t/h" if lost < 0 else added
         return Node(name, kind, "\n".join(lines), title, f"{figure(water)} t/h", task, added, removed)
 
     objective, unit = objective_text(case.minimise[-1])

@@ -81,7 +81,7 @@ class Node:
                 tag("rect", x=left, y=top, width=width, height=height, rx=corner, stroke_dasharray=dashes, **style)
             ]
         if self.kind == "treatment":
-            parts.append(pictogram(self.task, middle, y + 1, INK))
+            parts.append(pictogram(self.task, f"{self.name} {self.title}", middle, y + 1, INK))
             y += 27
         for text, size in self._lines(width):
             y += size + 2.5

@@ -11,6 +11,7 @@ _COLUMN = "M12 4A6 4 0 0 1 24 4V20A6 4 0 0 1 12 20ZM12 7H21M15 10.5H24M12 14H21M
 _PACKED = f"{_VESSEL}M11 7H25M11 17H25M11 7L25 17M25 7L11 17"
 _MEMBRANE = "M2 5H34V19H2ZM2 19L34 5"
 _CLARIFIER = "M3 3V12L18 23L33 12V3M3 7H33M18 7V14"
+_CYCLONE = "M11 3H25V10L19.5 23H16.5L11 10ZM11 10H25M18 0V7M6 6H11"
 _DIGESTER = "M5 10A13 8 0 0 1 31 10V22H5ZM5 10H31M18 2V0"
 
 
@@ -26,6 +27,7 @@ _BY_TASK = {
     "anaerob": _DIGESTER,
     "digest": _DIGESTER,
     "bio": _BASIN + _bubbles((10, 15), (14, 12), (18, 15), (22, 12), (26, 15)) + "M6 1V19H29",
+    "blend": _BASIN + _STIRRER,
     "denitr": _BASIN + _STIRRER,
     "oxid": _VESSEL + _bubbles((15, 15), (21, 12), (16, 8)),
     "precip": f"M7 4V18L18 23L29 18V4M7 8H29{_STIRRER}",
@@ -44,8 +46,9 @@ _BY_TASK = {
 }
 
 
-def pictogram(task: str | None, x: float, y: float, colour: str) -> Html:
-    """Centred on `x`, with its top at `y`. A task that none fits is drawn as a plain vessel."""
-    path = next((path for part, path in _BY_TASK.items() if part in (task or "").casefold()), f"{_VESSEL}M11 9H25")
+def pictogram(task: str | None, title: str, x: float, y: float, colour: str) -> Html:
+    """Centred on `x`, with its top at `y`. What neither its task nor its title tells is drawn as a plain vessel."""
+    fitting = (path for text in (task or "", title) for part, path in _BY_TASK.items() if part in text.casefold())
+    path = _CYCLONE if "cyclone" in title.casefold() else next(fitting, f"{_VESSEL}M11 9H25")
     moved = f"translate({x - 18:g} {y:g})"
     return tag("path", d=path, transform=moved, fill="none", stroke=colour, stroke_width=1.2, stroke_linejoin="round")
