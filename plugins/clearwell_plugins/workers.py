@@ -24,6 +24,8 @@ Scheduler = Annotated[
 MOST_WORKERS = 256
 _PATIENCE = 20  # seconds to wait for a scheduler, and for a worker when it has none
 _LOG_EVERY = 10.0  # seconds, where standard error is a file
+# What only the dashboard shows would take its share of the cores.
+_LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 _ONE_AT_A_TIME = threading.Lock()  # solvers capture the output of their whole process
 
 
@@ -104,13 +106,14 @@ def _failure(error: BaseException) -> Outcome:
 @contextlib.contextmanager
 def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
     try:
+        import dask.config
         import distributed
     except ImportError:
         raise ClearwellError('Workers need Dask. Install it with: pip install "clearwell[dask]"') from None
-    dask: Any = distributed
     with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LEAN))
         address = scheduler or stack.enter_context(
-            dask.LocalCluster(
+            distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -121,7 +124,7 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
             )
         )
         try:
-            client = stack.enter_context(dask.Client(address, timeout=_PATIENCE, set_as_default=False))
+            client = stack.enter_context(distributed.Client(address, timeout=_PATIENCE, set_as_default=False))
         except (OSError, ValueError) as error:
             raise ClearwellError(
                 f'No Dask scheduler answers at "{scheduler}" ({error}). Give an address such as tcp://HOST:8786.'
@@ -148,7 +151,7 @@ def _on_dask(client: Any, function: Callable[[Any], Any], waiting: Mapping[int, 
                 except ImportError as error:
                     raise ClearwellError(f"A worker lacks a package: {error}. Install it on every worker.") from None
                 yield index, outcome
-            if finished or client.nthreads():
+            if finished or (time.monotonic() - staffed > 1 and client.nthreads()):
                 staffed = time.monotonic()
         except OSError:
             raise ClearwellError("The Dask scheduler no longer answers. Start it, and run this again.") from None

@@ -1,4 +1,4 @@
-"""What scenarios, a robust design and workers add to solving the refinery. It takes about three minutes.
+"""What scenarios, a robust design and workers add to solving the refinery. It takes about three and a half minutes.
 
 python -m tests.benchmarks.uncertainty [SCENARIOS_TO_REOPTIMISE]
 """
@@ -25,17 +25,10 @@ def commands():
         ("uncertainty --sensitivity sobol", measure([*STUDY, "--sensitivity", "sobol"]), ""),
     ]
     assert not any(run.code for _, run, _ in runs)
-    rows = [
-        (
-            name,
-            f"{run.seconds:.2f}",
-            f"{run.seconds - nominal.seconds:+.2f}",
-            f"{run.seconds / nominal.seconds:.1f}",
-            f"{run.megabytes:.0f}",
-            target,
-        )
-        for name, run, target in runs
-    ]
+    rows = []
+    for name, run, target in runs:
+        against = f"{run.seconds - nominal.seconds:+.2f}", f"{run.seconds / nominal.seconds:.1f}"
+        rows.append((name, f"{run.seconds:.2f}", *against, f"{run.megabytes:.0f}", target))
     print_markdown(["Whole command", "s", "s more than solve", "times solve", "MB", "target"], rows)
 
 
@@ -78,4 +71,4 @@ def workers(count):
 if __name__ == "__main__":
     commands()
     within_one_process()
-    workers(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    workers(int(sys.argv[1]) if len(sys.argv) > 1 else 800)

@@ -140,4 +140,5 @@ def _print(found: Study) -> None:
     for sentence in wording.verdict(document):
         print_text(sentence, "bold")
     for note in (*(found.design.warnings if found.design.audit else ()), *document["notes"]):
-        print_text(f"Note: {note}", "yellow")
+        if note != wording.CHOSEN_FOR_SCENARIOS:
+            print_text(f"Note: {note}", "yellow")

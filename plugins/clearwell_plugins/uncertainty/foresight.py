@@ -49,7 +49,7 @@ def solve_each(
         journal=(folder or platformdirs.user_cache_path("clearwell")) / name,
         label="Solving the scenarios" if progress else None,
     )
-    failed = {"status": "failed", "objective": None, "selected": []}
+    failed: dict[str, Any] = {"status": "failed", "objective": None, "selected": []}
     return [outcome.value if outcome.error is None else {**failed, "error": outcome.error} for outcome in outcomes]
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def refusal(case: Case, number: Variable) -> str | None:
 def technology_inputs(case: Case) -> Iterator[Input]:
     """Each figure of a treatment or a utility that has a low or a high value: triangular, peaking at its value."""
     offered = {f"treatments.{name}": unit for name, unit in case.treatments.items() if unit.offered}
-    holders = {**offered, **{f"utilities.{name}": utility for name, utility in case.utilities.items()}}
+    holders: dict[str, Any] = {**offered, **{f"utilities.{name}": utility for name, utility in case.utilities.items()}}
     for prefix, holder in holders.items():
         for key, origin in holder.figures.items():
             if origin.low is None and origin.high is None:
@@ -104,7 +105,8 @@ def _input(number: Variable, distribution: Distribution) -> Input:
         least, greatest = (0.0, greatest) if points[0] > 0 else (least, 0.0)  # a tail does not turn a cost into a gain
     if points[-1] == (0 if kind.endswith("normal") else points[0]):
         low = high = points[0]
-        first, last, inverse = 0.0, float(least <= low <= greatest), lambda shares: np.full(shares.shape, low)
+        first, last = 0.0, float(least <= low <= greatest)
+        inverse: Curve = np.zeros_like  # and then clipped to the one value
     else:
         (low, high), share_below, inverse = _CURVES[kind](*points)
         low, high = max(low, least), min(high, greatest)

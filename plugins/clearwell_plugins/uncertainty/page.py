@@ -13,6 +13,7 @@ from clearwell_plugins.uncertainty.wording import Block, Document, Table
 
 _POINTS = 200  # of a curve, however many scenarios there are
 _CHARTS = 11
+_COLOURS = {"nominal": "#0b66a8", "robust": "#e08a00"}
 _WIDE_RANGE = 30  # from the least value to the greatest, above which an axis is logarithmic
 
 
@@ -54,7 +55,7 @@ def _distributions(risks: Mapping[str, Risk]) -> Iterator[str]:
     """The cost, then the limits that are most often broken or most nearly so."""
     if not risks:
         return
-    yield _cumulative("Cost", "M$/yr", {name: risk.totals["cost"] / 1e6 for name, risk in risks.items()}, None)
+    yield _cumulative("Cost", "$/yr", {name: risk.totals["cost"] for name, risk in risks.items()}, None)
     danger: dict[Requirement, tuple[float, float]] = {}
     for risk in risks.values():
         for key, record in risk.records.items():
@@ -65,7 +66,8 @@ def _distributions(risks: Mapping[str, Risk]) -> Iterator[str]:
         records = {name: risk.records[key] for name, risk in risks.items() if key in risk.records}
         first = next(iter(records.values()))
         values = {name: record.value for name, record in records.items()}
-        yield _cumulative(wording.place(key._asdict()), first.unit, values, first.limit)
+        only = f", {next(iter(records))} design" if len(records) < len(risks) else ""
+        yield _cumulative(wording.place(key._asdict()) + only, first.unit, values, first.limit)
 
 
 def _cumulative(title: str, unit: str, values: Mapping[str, Array], limit: Array | None) -> str:
@@ -73,7 +75,7 @@ def _cumulative(title: str, unit: str, values: Mapping[str, Array], limit: Array
     for name, unsorted in values.items():
         ranks = np.unique(np.linspace(0, len(unsorted) - 1, _POINTS).round().astype(int))
         x, y = np.sort(unsorted)[ranks].tolist(), (100 * (ranks + 1) / len(unsorted)).tolist()
-        series.append(pages.Series(f"{name} design", [x[0], *x], [0.0, *y], "step"))
+        series.append(pages.Series(f"{name} design", [x[0], *x], [0.0, *y], "step", _COLOURS[name]))
     limits = []
     if limit is not None:
         level = float(np.median(limit))

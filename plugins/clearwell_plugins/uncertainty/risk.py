@@ -40,7 +40,7 @@ class Record:
     def excess(self) -> Array:
         """How far each value lies beyond the limit, as a share of it; negative where the limit is met."""
         scale = np.where(self.limit != 0, np.abs(self.limit), np.abs(self.value).max() or 1.0)
-        return np.where(self.broken, 1.0, -1.0) * np.abs(self.value - self.limit) / scale
+        return np.asarray(np.where(self.broken, 1.0, -1.0) * np.abs(self.value - self.limit) / scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,10 @@ class Risk:
     @cached_property
     def failing(self) -> Flags:
         """The scenarios that break any requirement."""
-        return np.any([np.zeros(len(self.scenarios), dtype=bool), *(r.broken for r in self.records.values())], axis=0)
+        failing = np.zeros(len(self.scenarios), dtype=bool)
+        for record in self.records.values():
+            failing |= record.broken
+        return failing
 
     @cached_property
     def severity(self) -> Array:
@@ -143,7 +146,7 @@ def assess(network: Superstructure, design: Design, scenarios: Scenarios) -> Ris
 
 def sized(design: Design, risk: Risk) -> Design:
     """The design with each treatment and pipe built for its greatest flow in any scenario."""
-    flows = {**design.entering(), **design.flows}
+    flows = dict[str | Pipe, float]([*design.entering().items(), *design.flows.items()])
     return replace(design, sizes={at: peak for at, peak in risk.peaks.items() if peak > flows[at] * (1 + 1e-9)})
 
 

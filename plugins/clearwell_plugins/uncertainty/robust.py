@@ -129,6 +129,7 @@ class _Search:
         if self._worst_case:
             extra = np.vstack([extra, corners.worst_corners(self._network, design, self._scenarios)])
         others = assess(self._network, design, self._scenarios.of(extra))
+        picks: list[tuple[Risk, int | str, int, Requirement]]
         picks = [(others, "corner" if row else "nominal", row, key) for row, key in _worst(others, 0, set())]
         if not (self._worst_case and picks):
             picks += [(risk, row + 1, row, key) for row, key in _worst(risk, self._spare, self._given_up)]

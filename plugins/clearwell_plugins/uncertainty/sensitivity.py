@@ -65,7 +65,9 @@ def analyse(
     results = []
     for output, found in zip(outputs, analyses, strict=True):
         runs = found.pop("runs")
-        rows = [{"input": g.path, **{k: float(v[i]) for k, v in found.items()}} for i, g in enumerate(inputs) if found]
+        rows: list[dict[str, Any]] = [
+            {"input": g.path, **{k: float(v[i]) for k, v in found.items()}} for i, g in enumerate(inputs) if found
+        ]
         rows.sort(key=lambda row: -row["total" if method == "sobol" else "mu_star"])
         results.append({"of": output, "method": method, "runs": runs, "unsound_runs": unsound, "inputs": rows})
     return results

@@ -23,6 +23,7 @@ from clearwell_plugins.uncertainty.sampling import sample
 from clearwell_plugins.uncertainty.scenarios import Scenarios
 from clearwell_plugins.uncertainty.sensitivity import METHODS, analyse, check_outputs
 from clearwell_plugins.uncertainty.solver import Solver
+from clearwell_plugins.uncertainty.wording import CHOSEN_FOR_SCENARIOS
 from clearwell_plugins.workers import check_workers
 
 __all__ = ["Study", "study"]
@@ -94,7 +95,7 @@ def study(
                 if scenarios is None:
                     values = sample(drawn.inputs, max(samples, _FRESH), seed, draw=1)
                     fresh = assess(network, chosen.design, drawn.of(values))
-                chosen = replace(chosen, warnings=("This design is chosen for the scenarios.", *chosen.warnings))
+                chosen = replace(chosen, warnings=(CHOSEN_FOR_SCENARIOS, *chosen.warnings))
             more = robust_figures(found, nominal, risks["nominal"], fresh, reliability or 1.0, worst_case)
     if sensitivity and chosen.audit is not None:
         outputs = list(dict.fromkeys(of)) or _outputs_at_risk(risks["robust" if robust else "nominal"])
@@ -129,6 +130,7 @@ def _scenarios(
     case: Case, count: int, seed: int, file: str | os.PathLike[str] | None, with_ranges: bool, library: Library
 ) -> tuple[Scenarios, list[str]]:
     """A table of measurements takes the place of the case's distributions."""
+    notes: list[str]
     if file is None:
         inputs, values, notes = stated_inputs(case), None, []
     else:

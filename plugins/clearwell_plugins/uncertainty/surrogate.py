@@ -6,7 +6,7 @@ import glob
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,11 @@ class Surrogate:
         if "feed" in kinds and self._has_outlets:
             return False
         if "flow" in kinds:
-            existing = [record.existing for record in (*self._units, case.pipes, *case.connections)]
+            existing = [
+                case.pipes.existing,
+                *(u.existing for u in self._units),
+                *(c.existing for c in case.connections),
+            ]
             return self._is_proportional and kinds <= {"flow", "feed"} and not any(existing)
         return kinds <= {"feed", "water price"} or kinds <= {"water price", "load price"}
 
@@ -205,7 +209,7 @@ def _limit_path(case: Case, requirement: Requirement) -> str | None:
 def limits_on(case: Case, subject: str) -> dict[Requirement, float]:
     """The limits that a cut stands for in its scenario's case."""
     if subject == WATER:
-        nodes = {**case.sinks, **case.processes}
+        nodes: dict[str, Any] = {**case.sinks, **case.processes}
         return {Requirement(name, "flow", WATER): node.flow for name, node in nodes.items() if node.flow}
     return {
         Requirement(name, key, subject): getattr(node, key)[subject]

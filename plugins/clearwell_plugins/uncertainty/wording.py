@@ -17,6 +17,9 @@ _COSTS = {
     "utilities": "  of which utilities",
     "disposal": "  of which disposal",
 }
+CHOSEN_FOR_SCENARIOS = (
+    "This is the robust design, shown at the case as written. Its expected cost, and what is proved, are with its risk."
+)
 _FIXED = (
     "In every scenario the units, their sizes, the split fractions and the draws on supplies stay as designed; "
     "doses follow the load."
