@@ -40,7 +40,7 @@ _OFFERED: dict[str, dict[str, str]] = {
         "title": "One line for the report",
         "minimise": "cost, freshwater, treated_flow, discharge or pipes; several with commas rank them",
         "use_library": "yes: the library adds its candidates to those on the sheet Treatments",
-        "network.mode": "single-stream: no outlet is split. multistream: any network. Empty, with the library: one train",
+        "network.mode": "single-stream: no outlet is split. multistream: any network. Empty: the default",
         "economics.hours_per_year": "8000 if empty",
         "economics.years": "Over which capital is spread; 10 if empty",
         "economics.interest": "A year, such as 5 %; none if empty",
