@@ -14,9 +14,19 @@ from clearwell.report.drawing.sankey import sankey
 from clearwell.report.markup import Html, tag
 from clearwell.report.page import Section, bullets, drawing_section, grid, page, table, tiles
 from clearwell.report.profiles import profiles
-from clearwell.report.wording import candidates, figure, listing, objective_text, sentence, verdict, violation_text
+from clearwell.report.wording import (
+    candidates,
+    figure,
+    limited_subjects,
+    listing,
+    objective_text,
+    sentence,
+    verdict,
+    violation_text,
+)
 from clearwell.result import Result
 
+_UPRIGHT = 7  # columns of concentrations that fit an upright sheet
 _HEADLINES = ("cost", "capital", "freshwater", "discharge", "electricity")
 
 
@@ -37,7 +47,11 @@ def report(result: Result, sections: Iterable[Section], library: Library) -> Htm
             *added,
             drawing_section("Where the water goes", sankey(result)),
             offer,
-            Section("Streams", [*listings.streams(result), listings.wastes(result)], wide=True),
+            Section(
+                "Streams",
+                [*listings.streams(result), listings.wastes(result)],
+                wide=len(limited_subjects(result.case)) > _UPRIGHT,
+            ),
         ]
     parts.append(Section("Assumptions", list(assumptions(result, library))))
     run = "simulated as given" if result.strategy is None else f"strategy {result.strategy}, {result.seconds:.1f} s"

@@ -77,3 +77,12 @@ def test_the_check_itself_sees_an_overlap_and_an_error(browser, tmp_path):
     blocks = [pages.svg(100, 40, "bad", labels), pages.Html("<script>1</script>")]
     faults = opened(browser, written(tmp_path, pages.page("Bad", [pages.Section("Bad", blocks)])))[1]
     assert any('"two" overlaps "one"' in fault for fault in faults) and any("console" in fault for fault in faults)
+
+
+def test_a_tall_flowsheet_prints_on_one_sheet(browser, tmp_path):
+    sources = {f"drain {number}": {"flow": 1} for number in range(30)}
+    result = clearwell.simulate({"sources": sources, "sinks": {"sea": {}}}, [])
+    page, _ = opened(browser, written(tmp_path, result.report()))
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 688, "height": 1017})  # an upright A4 sheet within its margins
+    assert page.locator("section", has=page.get_by_role("heading", name="Flowsheet")).bounding_box()["height"] < 1017
