@@ -27,6 +27,7 @@ _POSITIONS = {
     "lognormal": ("mean", "deviation"),
     "within": ("low", "high"),
     "valid_flow": ("low", "high"),
+    "location": ("x", "y"),
     NUMBERED: ("from", "to"),
 }
 _OTHER_WORDS = {"flowrate": "flow", "q": "flow", "temp": "temperature", "minimize": "minimise"}
