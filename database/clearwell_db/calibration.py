@@ -58,7 +58,7 @@ def read_pairs(file: Path, system: str | None = None) -> tuple[list[Pair], list[
     if has_subjects and {"point", "value"} <= set(table.columns):
         pairs = list(_listed_apart(table, rows))
     elif has_subjects:
-        pairs = [pair for row in rows if (pair := _pair(table, row, _subject(row), "influent", "effluent"))]
+        pairs = [pair for row in rows if (pair := _pair(table, row, _subject(table, row), "influent", "effluent"))]
     else:
         pairs = [pair for ends in _column_pairs(table) for row in rows if (pair := _pair(table, row, *ends))]
     if not pairs and not table.faults:
@@ -68,8 +68,8 @@ def read_pairs(file: Path, system: str | None = None) -> tuple[list[Pair], list[
     return pairs, table.notes
 
 
-def _subject(row: Row) -> str:
-    return row.text("subject") or row.text("parameter", required=True) or ""
+def _subject(table: Table, row: Row) -> str:
+    return row.text("subject" if "subject" in table.columns else "parameter", required=True) or ""
 
 
 def _concentration(row: Row, column: str, unit: str) -> float | None:
@@ -113,7 +113,7 @@ def _listed_apart(table: Table, rows: list[Row]) -> Iterator[Pair]:
     found: dict[tuple[str, str | None, str | None], dict[str, Row]] = {}
     for row in rows:
         point = _POINTS.get((row.text("point") or "").lower())
-        ends = found.setdefault((_subject(row), row.text("pair"), row.text("date")), {})
+        ends = found.setdefault((_subject(table, row), row.text("pair"), row.text("date")), {})
         if point is None:
             row.fault("point", "point is neither influent nor effluent; write one of them")
         elif ends.setdefault(point, row) is not row:

@@ -12,6 +12,7 @@ from clearwell import Catalogue, Fault, InputError, Technology
 from clearwell.toolkit import suggestion, validation_faults
 from clearwell_db.reading import TABLES
 
+FILE_ENDINGS = (".toml", ".json", ".xlsx", ".xlsm", ".csv", ".tsv")
 _COMPUTED = "only a plugin can compute a technology from parameters; remove this key"
 
 
@@ -36,6 +37,9 @@ class Knowledge:
             else:
                 sections[name] = section
         knowledge = cls(cases=_tables(sections, "cases", faults))
+        for name in knowledge.cases:
+            if name.lower().endswith(FILE_ENDINGS):
+                faults.append(Fault(f"cases.{name}", "commands would take this name for a file; leave out its ending"))
         for name, keys in _tables(sections, "technologies", faults).items():
             faults += [Fault(f"technologies.{name}.{k}", _COMPUTED) for k in ("parameters", "settings") if k in keys]
             try:

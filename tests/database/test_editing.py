@@ -2,8 +2,10 @@ import json
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
-from clearwell import InputError, Library, load_case
+from clearwell import InputError, Library, Technology, load_case
 from clearwell_db import editing
 
 KNOWLEDGE = """
@@ -129,6 +131,7 @@ def test_every_wrong_value_of_a_file_is_reported_at_once(database):
         ({"technologies": {"X": {"removal": {"oil and grease": 0.5}}}}, 'Did you mean "oil"'),
         ({"technologies": {"X": {"doses": [{"utility": "stem", "amount": 1}]}}}, 'Did you mean "steam"'),
         ({"technologies": {"MLE": {}}}, "offered twice"),
+        ({"cases": {"c.toml": {}}}, "for a file"),
         ({"components": {"COD": {}}}, "both a measure and a component"),
         ({"cases": {"c": {"sources": {"a": {"flow": -1}}}}}, "cases.c.sources.a.flow"),
     ],
@@ -144,3 +147,33 @@ def test_a_reaction_that_loses_nitrogen_is_stored_with_a_warning(database):
     (warning,) = editing.store(database, {"technologies": {"Leaky": keys}}, "file")
     assert "loses 1 kg of N" in warning
     assert "Leaky" in Library(database).technologies()
+
+
+def test_a_plugins_technology_is_copied_rather_than_edited(database, command):
+    assert "Copy it" in command("db", "edit", "technology", "MLE", "--set", "operating_cost=1").err
+    assert command("db", "add", "technology", "Ours", "--from", "MLE").code == 0
+    found = Library().technologies(["Ours", "MLE"])
+    assert found["Ours"].reactions == found["MLE"].reactions
+
+
+TEXT = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=12)
+SUBJECT = st.sampled_from(["oil", "Cr6+", "Fe(OH)3", "S_NH"])
+AMOUNT = st.floats(0, 1e9, allow_subnormal=False)
+KEYS = st.fixed_dictionaries(
+    {"title": TEXT},
+    optional={
+        "removal": st.dictionaries(SUBJECT, st.fixed_dictionaries({"value": st.floats(0, 1), "source": TEXT})),
+        "doses": st.lists(st.fixed_dictionaries({"utility": st.just("steam"), "per": SUBJECT, "amount": AMOUNT})),
+        "disposal": st.dictionaries(SUBJECT, st.floats(-9, 9, allow_subnormal=False)),
+        "capital": st.fixed_dictionaries({"fixed": AMOUNT, "factor": AMOUNT}),
+        "max_flow": AMOUNT,
+        "valid_flow": st.tuples(AMOUNT, AMOUNT).map(sorted),
+    },
+)
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(name=TEXT, keys=KEYS)
+def test_any_technology_is_read_back_as_it_was_stored(database, name, keys):
+    editing.store(database, {"technologies": {f"my {name}": keys}}, "file", replace=True)
+    assert Library(database).technologies([f"my {name}"]) == {f"my {name}": Technology(name=f"my {name}", **keys)}

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -166,14 +167,19 @@ def test_a_corrupt_file_is_named_and_left_as_it_is(database, file, command, dama
 
 @pytest.mark.skipif(os.name != "posix", reason="it relies on POSIX rights")
 @pytest.mark.usefixtures("file")
-def test_a_read_only_folder_is_named():
+def test_in_a_read_only_folder_a_current_database_is_read_and_a_change_is_explained(database):
     user = os.geteuid()
     with tempfile.TemporaryDirectory() as folder:
+        kept = shutil.copy(database, folder)
+        builtin.fingerprint()  # while the checkout can still be read
         Path(folder).chmod(0o555)
         os.seteuid(user or 65534)  # root writes anywhere
         try:
+            assert rows(kept, "SELECT count(*) AS runs FROM run") == [{"runs": 0}]
             with pytest.raises(DatabaseError, match="its folder is read-only"):
-                upgrade.upgrade(Location.of(f"{folder}/clearwell.db"))
+                execute(kept, "DELETE FROM state")
+            with pytest.raises(DatabaseError, match="its folder is read-only"):
+                rows(f"{folder}/new.db", "SELECT 1")
         finally:
             os.seteuid(user)
 

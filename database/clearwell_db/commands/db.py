@@ -74,10 +74,14 @@ def add(
     database: options.Database = None,
 ) -> None:
     """Add a record: clearwell db add technology MyDAF --from DAF --set removal.oil=0.9"""
+    from clearwell_db.knowledge import FILE_ENDINGS
+
     library = clearwell.Library(database)
+    if origin is None and not set_ and kind is not Kind.component:
+        raise ClearwellError(f"Say what the {kind} is, with --from or --set.")
     if origin is None:
         record = {}
-    elif Path(origin).suffix.lower() in (".toml", ".json", ".xlsx"):
+    elif origin.lower().endswith(FILE_ENDINGS):
         record = toolkit.read_case(Path(origin))
         del record["name"]
     else:
@@ -91,6 +95,8 @@ def edit(kind: Kind, name: Name, set_: Set = None, database: options.Database = 
     if not set_:
         raise ClearwellError("Say what to change, such as --set removal.oil=0.9.")
     library = clearwell.Library(database)
+    if kind is Kind.technology and (plugin := library.origins().get(name)) and plugin.name != "database":
+        raise ClearwellError(f"{name} belongs to the {plugin.label}. Copy it: db add technology NEW --from {name}")
     record = _changed(kind, name, _existing(library, kind, name), set_)
     save(library, {kind.section: {name: record}}, f"The {kind} {name}", replace=True)
 
