@@ -44,7 +44,13 @@ def run_ours(case, strategy, limit, gap, library):
         case, strategy=strategy, time_limit=limit, gap=gap, library=library, on_progress=note, reasons=False
     )
     objective = math.inf if result.objective is None else result.objective
-    return Run(objective, -math.inf if result.bound is None else result.bound, result.seconds, result.status == "optimal", history)
+    return Run(
+        objective,
+        -math.inf if result.bound is None else result.bound,
+        result.seconds,
+        result.status == "optimal",
+        history,
+    )
 
 
 def run_peer(case, limit, gap):
@@ -84,7 +90,10 @@ def cells(run, best):
     if run.objective == math.inf:
         return ["no design", ""]
     above = f"{100 * (run.objective - best) / abs(best):+.2f} %" if best else f"{run.objective:,.7g}"
-    return [above, f"{run.seconds:.2f} s" if run.closed else f"gap {100 * run.gap:.1f} %" if run.gap < 10 else "no bound"]
+    return [
+        above,
+        f"{run.seconds:.2f} s" if run.closed else f"gap {100 * run.gap:.1f} %" if run.gap < 10 else "no bound",
+    ]
 
 
 def main():
@@ -109,7 +118,11 @@ def main():
             false_bounds.extend(case.name for run in runs[: len(strategies)] if run.bound > lowest + 1e-5 * abs(lowest))
             target = best or runs[0].objective
             reached = next((at for at, value in runs[0].history if value <= target + 1e-3 * abs(target)), None)
-            yield [case.name, "" if reached is None else f"{reached:.2f} s", *(cell for run in runs for cell in cells(run, best))]
+            yield [
+                case.name,
+                "" if reached is None else f"{reached:.2f} s",
+                *(cell for run in runs for cell in cells(run, best)),
+            ]
 
     headings = [f"{name}: {column}" for name in names for column in ("design", f"{100 * given.gap:g} % gap")]
     print_markdown(["Case", "Within 0.1 % after", *headings], rows())

@@ -41,8 +41,6 @@ class Explorer:
         self._walker: Point | None = None
         self._steps_without_gain = 0
         self._fresh_starts = _STARTS_PER_WALK
-        self.searches = 0
-        self.log: list = []
 
     @property
     def work(self) -> float:
@@ -66,7 +64,6 @@ class Explorer:
     def explore(self) -> Array | None:
         """One more local search. Returns its design, if it found one."""
         draw, walker, cutoff = self._draw, self._walker, math.inf
-        self.searches += 1
         if self._steps_without_gain > _PATIENCE:
             self._steps_without_gain = 0
             back_to_best = draw.random() < 0.3
@@ -74,21 +71,15 @@ class Explorer:
             self._fresh_starts = 0 if back_to_best else _STARTS_PER_WALK
         if walker is None or not walker.flows.any() or self._fresh_starts > 0:
             self._fresh_starts -= 1
-            name = "random"
             guess, box = random_network(self._layout, draw)
         else:
             self._steps_without_gain += 1
             move = MOVES[draw.integers(len(MOVES))]
-            name = move.__name__
             guess, box = move(self._layout, walker.flows, draw)
             cutoff = walker.objective + 0.005 * abs(walker.objective)
         smoothing, penalty = draw.choice(_SMOOTHINGS), draw.choice(_PENALTIES)
         toll = 0.0 if self._best is None else draw.choice(_TOLLS) * abs(self._best.objective)
-        w = self.work
         found = settle(self._descent, guess, box, Smoothing(smoothing, toll), penalty=penalty, cutoff=cutoff)
-        self.log.append(
-            (name, smoothing, penalty, self.work - w, found and found.objective, walker and walker.objective)
-        )
         return self._note(found)
 
     def _note(self, found: Point | None) -> Array | None:

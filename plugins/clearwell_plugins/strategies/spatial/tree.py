@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 
 from clearwell.toolkit import Array
-from clearwell_plugins.strategies.spatial.branching import Branching, K
+from clearwell_plugins.strategies.spatial.branching import Branching
 from clearwell_plugins.strategies.spatial.envelopes import Envelopes
 from clearwell_plugins.strategies.spatial.propagation import Propagation
 from clearwell_plugins.strategies.spatial.terms import Terms
 from clearwell_plugins.strategies.spatial.tightening import Tightening, by_reduced_costs
 
 _PORTION = 0.15  # of counted work
+_NARROWING_SHARE = 0.5  # of the work, for narrowing boxes other than the first
+_NARROWED_PER_BOX = 10
+_TRIED_PER_BOX = 4
 _MEMORY = 7e8  # bytes for open boxes
 
 
@@ -96,7 +99,7 @@ class SpatialTree:
         self.details["nodes"] += 1
         while box is not None and box.values is not None and box.blame is not None and box.blame.any():
             self._in_hand = before = box.bound
-            if not everything and self._narrowing > K("OB", 0.5) * self.work:
+            if not everything and self._narrowing > _NARROWING_SHARE * self.work:
                 break
             self._guess(box.values)
             yield None
@@ -104,8 +107,9 @@ class SpatialTree:
             widths = box.high - box.low
             box = yield from self._narrowed(box, box.values, box.blame, everything)
             self._narrowing += 0.0 if everything else self.work - began
-            if box is not None and not box.bound - before > K("RG", 0.1) * (self._cutoff - before):
-                if not everything or np.mean((box.high - box.low + 1e-6) / (widths + 1e-6)) > 0.93:
+            if box is not None:
+                has_shrunk = everything and np.mean((box.high - box.low + 1e-6) / (widths + 1e-6)) < 0.93
+                if not (has_shrunk or box.bound - before > 0.1 * (self._cutoff - before)):
                     break
         if box is not None and not self._divide:
             self._settled = box.bound
@@ -146,10 +150,11 @@ class SpatialTree:
     def _narrowed(self, box: _Box, values: Array, blame: Array, everything: bool) -> Generator[None, None, _Box | None]:
         terms = self._terms
         if everything:
-            variables = np.concatenate([np.unique(terms.mixtures[:, 1]), terms.mixtures[:, 2], terms.base, terms.flow])
+            pipes = [] if self._divide else [terms.base, terms.flow]  # a tree narrows these as it needs them
+            variables = np.concatenate([np.unique(terms.mixtures[:, 1]), terms.mixtures[:, 2], *pipes])
         else:
             variables = self._branching.ranked(blame)[0]
-            variables = variables[~terms.form.is_integer[variables]][: int(K("NV", 10))]
+            variables = variables[~terms.form.is_integer[variables]][:_NARROWED_PER_BOX]
         box_found = yield from self._tightening.narrow(
             dict.fromkeys(variables.tolist()), box.low, box.high, box.basis, values, self._cutoff
         )
@@ -167,18 +172,15 @@ class SpatialTree:
             return []
         gap = self._gap(box.bound)
         best: tuple[float, list[_Box]] = (-1.0, [])
-        for rank, variable in enumerate(candidates[: int(K("SB", 6))].tolist()):
-            if (
-                rank
-                and self._branching.trials[variable] >= K("REL", 3)
-                and expected[variable] <= K("EX", 1.5) * best[0]
-            ):
+        for rank, variable in enumerate(candidates[:_TRIED_PER_BOX].tolist()):
+            if rank and self._branching.trials[variable] >= 3 and expected[variable] <= 1.5 * best[0]:
                 continue
             parts = self._parts(box, variable, *self._branching.point(variable, box.values, box.low, box.high))
             gains = sorted([*(part.bound - box.bound for part in parts), 1.5 * gap, 1.5 * gap][:2])
-            gain = K("MU", 0.8) * gains[0] + (1 - K("MU", 0.8)) * gains[1]
+            gain = 0.8 * gains[0] + 0.2 * gains[1]
             self._branching.learn(variable, box.blame[variable], gain)
-            best = max(best, (gain, parts), key=lambda trial: trial[0] + 1e-6 * gap * (trial is best))
+            if gain > best[0] + 1e-6 * gap:
+                best = gain, parts
             if len(parts) < 2:
                 return parts
             yield None
@@ -193,12 +195,11 @@ class SpatialTree:
     def _halved(self, box: _Box) -> list[_Box]:
         """Where the LP solver failed, a smaller box may fare better."""
         terms, form = self._terms, self._terms.form
-        variables = np.concatenate([terms.concentration, terms.flow, terms.base])
+        variables = np.concatenate([terms.concentration, terms.flow, terms.base, terms.integers])
         shares = (box.high - box.low)[variables] / ((form.high - form.low)[variables] + 1e-9)
         if not shares.size or shares.max() < 1e-6:
             self._settled = min(self._settled, box.bound)
             return []
         variable = variables[np.argmax(shares)]
         middle = float(box.low[variable] + box.high[variable]) / 2
-        self.details["fail"] = self.details.get("fail", 0) + 1
-        return self._parts(box, variable, middle, middle)
+        return self._parts(box, variable, *((0.0, 1.0) if form.is_integer[variable] else (middle, middle)))
