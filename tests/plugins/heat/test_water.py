@@ -99,13 +99,26 @@ def test_in_hot_rinse_together_beats_every_design_that_is_best_for_water_alone(c
     assert free["design"]["cost"] < held["bound"] <= free["two_step"]["cost"]
 
 
-def test_the_refinery_is_near_the_papers_targets_and_its_utility_at_150_is_refused(command, tmp_path):
+def test_the_refinerys_best_known_water_network_has_the_papers_targets():
+    pipes = """fresh stripping 50, fresh VDU 8, stripping HDS2 24.44, stripping HDS1 24.26, stripping desalter 1.3,
+        VDU HDS1 8, HDS2 T1 24.44, HDS1 T1 34, T1 HDS1 1.74, T1 desalter 46.08, T1 discharge 10.62, desalter T2 55.58,
+        T2 desalter 8.2, T2 T3 47.38, T3 discharge 47.38"""
+    flows = design(*((origin, to, float(flow)) for origin, to, flow in map(str.split, pipes.split(","))))
+    case = clearwell.load_case("almaraz-heat")
+    settings = heat_settings(case, together=False)
+    targets = find_targets(water_problem(case, settings, flows))
+    assert (targets.hot_utility, targets.cold_utility) == approx((12_334, 1638), rel=0.015)
+    assert targets.pinch == (35,)  # 40 °C on the hot side
+    assert sum(need.duty for need in boilings(case, settings, flows)) == approx(32_000, rel=0.01)
+
+
+def test_the_refinerys_published_utility_at_150_is_refused(command, tmp_path):
     paper = "plugins.heat.utilities.steam.t_supply=150"
     ran = command(
         "heat", "almaraz-heat", "--set", paper, "--gap", 0.9, "--time-limit", 600, "--json", "--out", tmp_path
     )
     found = json.loads(ran.out)
-    assert (found["hot_utility"], found["cold_utility"]) == approx((12_334, 1638), rel=0.05)
+    assert found["status"] == "infeasible"
     assert ran.code == 3 and '"fresh → VDU" cannot be heated to 250' in ran.err and '"stripping" takes steam' in ran.err
     assert "Composite curves" in (tmp_path / "report.html").read_text("utf-8")
 
