@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from clearwell.case.junctions import COLLECTOR, DISTRIBUTOR
 from clearwell.case.mentions import Kind, Mention, items, mentions, table, text
 from clearwell.case.paths import split_path
 from clearwell.case.patterns import OUTLETS, has_wildcard, matches
@@ -161,6 +162,8 @@ def _patterns(document: Mapping[str, Any]) -> Iterator[Fault]:
         pattern = given.removeprefix("not:") if isinstance(given, str) else given
         if not isinstance(pattern, str) or has_wildcard(pattern) or any(pattern in by_section[s] for s in sections):
             continue
+        if pattern in (COLLECTOR, DISTRIBUTOR) and table(document, "site"):
+            continue  # they exist only under some architectures, and a case may be solved under each
         nodes = {name: task for section in sections for name, task in by_section[section].items()}
         candidates = [*nodes.items(), *(("", task) for task in tasks)]
         if not any(matches(pattern, name, task, outlet) for name, task in candidates for outlet in OUTLETS):

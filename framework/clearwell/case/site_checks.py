@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from clearwell.case.junctions import COLLECTOR
 from clearwell.case.places import exchange, picks, places_of, role_of
 from clearwell.case.site import CENTRALISED, Park
 from clearwell.errors import Fault, suggestion
@@ -36,6 +37,11 @@ def _subsystems(case: Case) -> Iterator[Fault]:
         yield Fault(
             "site.architecture", f'"{site.architecture}" is for a single plant, but there are [plants]; {remedy}'
         )
+    for name, source in case.sources.items() if site.architecture in CENTRALISED else ():
+        fed = [end for end in (*case.processes, *case.treatments, *case.sinks) if picks(case, source.feeds or (), end)]
+        if source.flow and {role_of(case, end) for end in fed} == {"regeneration"}:
+            cause = f'"{site.architecture}" lets water reach these only through the collector'
+            yield Fault(f"sources.{name}.feeds", f'{cause}; add "{COLLECTOR}" here, or choose another architecture')
 
 
 def _zero_discharge(case: Case) -> Iterator[Fault]:

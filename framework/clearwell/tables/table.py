@@ -61,7 +61,7 @@ def split_unit(heading: str, known: Collection[str] = ()) -> tuple[str, str | No
 def _is_clearly_unit(text: str) -> bool:
     """Pint would take the A of "Outfall (A)" for an ampere."""
     if len(text) == 1:
-        return text in "CFK%$"
+        return text in "CFKm%$"
     return bool(re.match(r"[mµμu]?g[ -]?\w*/\w", text)) or is_unit(re.sub(r" as \S+$", "", text))
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from clearwell import Fault, InputError
-from clearwell.toolkit import read_case, suggestion, write_whole
+from clearwell.toolkit import suggestion, write_whole
 from clearwell_plugins.sites.published_table import markdown
 from clearwell_plugins.workers import check_workers, run_all
 
@@ -67,10 +67,16 @@ def _kept(out: Path | None) -> dict[str, Run]:
     """The earlier runs whose command is still that of their scenario."""
     if out is None or not (file := out.with_suffix(".json")).exists():
         return {}
-    scenarios, earlier = catalogue()["scenarios"], read_case(file)
-    if not all(isinstance(run, dict) and {"command", "status", "figures"} <= run.keys() for run in earlier.values()):
-        raise InputError(str(file), [Fault("", "does not hold this command's runs; move it, or choose another --out")])
-    return {name: run for name, run in earlier.items() if run["command"] == scenarios.get(name, {}).get("command")}
+    commands = {name: scenario["command"] for name, scenario in catalogue()["scenarios"].items()}
+    try:
+        earlier = {
+            name: run for name, run in json.loads(file.read_bytes()).items() if run["command"] == commands.get(name)
+        }
+        markdown(catalogue(), earlier)
+    except (OSError, ValueError, AttributeError, KeyError, TypeError):
+        remedy = "does not hold this command's runs; move it, or choose another --out"
+        raise InputError(str(file), [Fault("", remedy)]) from None
+    return earlier
 
 
 def _run(task: tuple[str, float, str]) -> Run:

@@ -19,7 +19,7 @@ clearwell published 'chew-*' --time-limit 60 --out docs/published.md   # some; t
 The first figure of a scenario is its objective, and the others describe the design. Ours come from a design that has
 passed the audit. A figure **matches** if it is less than one unit of its last printed digit from ours, since some papers
 cut digits off. An objective is **better** or **worse** if it differs by more. **Other data** marks a scenario whose data
-the paper does not give in full. **Proved** means that no design is better by more than the gap asked for, 0.01 %;
+the paper does not give in full. **Proved** means that no design is better by more than 0.01 %, or the command's `--gap`;
 otherwise the column gives the gap that was left at the time limit. Each case states its assumptions in its first lines.
 
 Left out are run times, model sizes, figures that are only drawn, and the duties of single exchangers and units.
@@ -76,7 +76,11 @@ def _paper(catalogue: Entry, scenarios: Mapping[str, Entry], runs: Mapping[str, 
         lead = scenario["title"], _proof(run), reason
         for quantity, printed in scenario["figures"].items():
             ours, decimals = run["figures"].get(quantity), _decimals(printed)
-            shown = "" if ours is None else f"{ours + 0.0:,.{decimals + (float(printed) < 1e4 and ours % 1 > 0)}f}"
+            shown = (
+                ""
+                if ours is None
+                else f"{ours + 0.0:,.{decimals + (float(printed) < 1e4 and decimals < 3 and ours % 1 > 0)}f}"
+            )
             label = catalogue["quantities"][quantity]["label"]
             yield _row(lead[0], label, f"{float(printed):,.{decimals}f}", shown, found[quantity], *lead[1:])
             lead = "", "", ""

@@ -20,10 +20,10 @@ from clearwell_plugins.tradeoffs.solves import Caps, Findings, Task, cap_at, is_
 from clearwell_plugins.workers import check_workers, run_all
 
 MOST_POINTS = 200
-_PAYOFF_SHARE = 0.3  # of the time
-_FIRST_ROUND = 0.7  # of the rest
+_PAYOFF_ROUNDS = 0.25, 0.5  # shares of the time that is left; the second only if the first finds no design
+_GRID_ROUNDS = 0.5, 0.6, 1.0
 _MOVED = 0.05  # of an objective's span: an end that moves further calls for new caps
-_TIE_BREAK = 0.15  # of a point's time, to lower each capped objective of which not every value is tried
+_TIE_BREAK = 0.15  # of a point's time, to lower each capped objective that is not a count
 
 
 @dataclass(frozen=True)
@@ -155,22 +155,22 @@ class _Sweep:
 
     def run(self, points: int, workers: int, scheduler: str | None) -> None:
         ends = sorted(self._orders, key=lambda order: is_count(order[0]))  # a design is easier found for a cost
-        for share in (_PAYOFF_SHARE, 0.5):
+        # A tie in a count is broken by trying the next lower cap, which is far easier than minimising it under a cost.
+        ranks = [[first, *(name for name in rest if not is_count(name))] for first, *rest in ends]
+        for share in _PAYOFF_ROUNDS:
             if not self._found.designs:
-                self._solve([(dict.fromkeys(order, 1.0), {}) for order in ends], share, workers, scheduler)
+                self._solve([(dict.fromkeys(order, 1.0), {}) for order in ranks], share, workers, scheduler)
+        shares = {self._minimised: 1.0} | {name: _TIE_BREAK for name in self._capped if not is_count(name)}
         spans: dict[str, tuple[float, float]] = {}
-        # The second round fills in where the first moved an end, and gives what is unproved the time that is left.
-        for share in (_FIRST_ROUND, 1.0) if self._found.designs else ():
+        # A later round fills in where an earlier one moved an end, and gives what is unproved more time.
+        for share in _GRID_ROUNDS if self._found.designs else ():
             spans = {name: self._span(name, spans.get(name)) for name in self._capped}
             levels = {name: _levels(name, *span, points) for name, span in spans.items()}
             self._grid = [
                 {name: cap for name, cap in zip(levels, caps, strict=True) if cap < math.inf}
                 for caps in itertools.product(*levels.values())
             ]
-            ties = {
-                name: _TIE_BREAK for name, (low, high) in spans.items() if not is_count(name) or high - low >= points
-            }
-            self._solve([({self._minimised: 1.0, **ties}, caps) for caps in self._grid], share, workers, scheduler)
+            self._solve([(shares, caps) for caps in self._grid], share, workers, scheduler)
 
     def _span(self, name: str, earlier: tuple[float, float] | None) -> tuple[float, float]:
         """An objective's least and greatest value in the pay-off table; the earlier ones if they have hardly moved."""
@@ -260,4 +260,5 @@ def _levels(name: str, low: float, high: float, points: int) -> list[float]:
     """The caps on one objective, from tight to loose. The last is no cap."""
     even = [low + (high - low) * step / (points - 1) for step in range(points - 1)]
     caps = [float(round(cap)) if is_count(name) else cap_at(name, cap) for cap in even]
+    caps += [high - 1] * (is_count(name) and high > low)
     return [*(cap for cap in dict.fromkeys(caps) if not is_at_most(high, cap)), math.inf]
