@@ -23,8 +23,10 @@ $(BIN)/pip:
 
 $(VENV)/.product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q framework database plugins
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	@$(BIN)/python -m compileall -q framework database plugins
 	@touch $@ $(VENV)/.product
