@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 from clearwell.toolkit import Strategy
@@ -27,6 +28,16 @@ def _enumeration_refusal(search: Search) -> str | None:
     return _refusal(search) or ("water can return to a unit that it has left" if search.problem.has_loops else None)
 
 
+def _enumeration_preference(search: Search) -> float:
+    """Its work doubles with each source that has a choice of tasks, so with many of them `milp` does better."""
+    treatments, choices = search.network.case.treatments, defaultdict(set)
+    for arc in search.problem.arcs:
+        if search.problem.nodes[arc.origin].kind == "source":
+            treatment = treatments.get(arc.pipe.to)
+            choices[arc.origin].add((treatment and treatment.task) or arc.to)
+    return 20 if sum(len(tasks) > 1 for tasks in choices.values()) <= 14 else 12
+
+
 def _enumerate(search: Search) -> None:
     from clearwell_plugins.strategies.single_stream.enumeration import enumerate_designs
 
@@ -40,6 +51,6 @@ def _milp(search: Search) -> None:
 
 
 ENUMERATE = Strategy(
-    "enumerate", "Pruned enumeration of single-stream trains", _enumerate, _enumeration_refusal, lambda search: 20
+    "enumerate", "Pruned enumeration of single-stream trains", _enumerate, _enumeration_refusal, _enumeration_preference
 )
 MILP = Strategy("milp", "Mixed-integer model of single-stream trains, with returns", _milp, _refusal, lambda search: 15)

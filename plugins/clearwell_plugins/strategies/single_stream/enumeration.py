@@ -64,7 +64,7 @@ class Enumeration:
 
     def beam(self, width: int) -> float:
         """Follow only the most promising designs of each layer."""
-        self._left_out, batch = math.inf, self._growth.root()
+        self._left_out, batch = math.inf, self._root()
         for depth in range(len(self._layers.members)):
             if self._growth.has_many_subsets(depth, batch):
                 self._left_out = min(self._left_out, batch.bound.min())
@@ -92,7 +92,9 @@ class Enumeration:
     def complete(self) -> float:
         """Follow every design, depth first and in batches, the most promising first."""
         self._left_out = math.inf
-        self._visit(0, self._growth.root())
+        if (flows := self._search.best_flows) is not None:
+            self._outlook = Outlook(self._layers, self._layers.mixtures(np.flatnonzero(flows)))
+        self._visit(0, self._root())
         return self._bound()
 
     def _visit(self, depth: int, batch: Partials) -> None:
@@ -106,15 +108,15 @@ class Enumeration:
                 if len(rows := rows[children.bound[rows] < self._bar]):
                     self._visit(depth + 1, children.take(rows))
 
+    def _root(self) -> Partials:
+        root = self._growth.root()
+        return root._replace(bound=self._outlook.least_totals(0, root)[:, 0])
+
     def _children(self, depth: int, batch: Partials, quick: bool = False) -> Iterator[Partials]:
         """The designs one layer on that may still win, with their bounds."""
         for children in gathered(self._in_time(self._growth.children(depth, batch, quick), batch)):
             self.work += len(children.bound)
-            water = children.streams[children.open, 0]
-            other_water = np.zeros(len(children.streams))
-            np.maximum.at(other_water, children.open.ravel(), (water.sum(axis=1, keepdims=True) - water).ravel())
-            ahead = self._outlook.least(depth + 1, children.origins, children.streams, other_water)
-            totals = children.totals + ahead[children.open].sum(axis=1) + self._outlook.pickups(depth + 1)
+            totals = self._outlook.least_totals(depth + 1, children)
             bound = np.maximum(children.bound, totals[:, 0])
             hopeful = (bound < self._bar) & (totals[:, 1:] <= self._caps).all(axis=1)
             yield children._replace(bound=bound).take(np.flatnonzero(hopeful))

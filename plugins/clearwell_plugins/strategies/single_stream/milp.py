@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,14 +17,26 @@ from clearwell_plugins.strategies.single_stream.layers import Layers
 from clearwell_plugins.strategies.single_stream.model import Model
 
 _START_BEAM = 300
+# With a good design in hand, HiGHS's own search for one only delays the proof.
+_PROVING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 def solve_milp(search: Search) -> None:
     layers = Layers(search.problem)
-    if search.problem.has_loops:  # a solver is slow to find any design there, so it gets a good one without a return
-        Enumeration(search, layers).beam(_START_BEAM)
+    _find_start(search, layers)
     if search.remaining > 0:
         _Milp(search, layers).run()
+
+
+def _find_start(search: Search, layers: Layers) -> None:
+    """A good design without a return for the solver to start from. The proof is all the solver's."""
+    Enumeration(search, layers).beam(_START_BEAM)
 
 
 class _Milp:
@@ -32,6 +46,8 @@ class _Milp:
         self._capital = Capital(layers, self._model)
         self._placed: list[frozenset[str]] = []  # the best sets of treatments so far, which the model now excludes
         self._solves = 0
+        if search.best_flows is not None:
+            self._capital.refine(np.flatnonzero(search.best_flows))
 
     def run(self) -> None:
         while (winner := self._next_best()) is not None:
@@ -51,7 +67,7 @@ class _Milp:
         """The leader once it is proved; None if no design is left, or no time."""
         search, model = self._search, self._model
         while search.remaining > 0:
-            bound, arcs = self._solve()
+            bound, arcs = self._checked_solve()
             value = None if arcs is None else search.offer(self._layers.design(arcs))
             best, leader = self._leader()
             if not self._placed:
@@ -66,25 +82,37 @@ class _Milp:
                 model.require(pyo.quicksum(model.pyomo.pipe[arc] for arc in arcs.tolist()) <= len(arcs) - 1)
         return None
 
-    def _solve(self) -> tuple[float, NDArray[np.intp] | None]:
-        """The model's bound and the pipes of its best solution. It starts from the leader."""
+    def _solve(self, options: Mapping[str, Any], seconds: float) -> tuple[float, NDArray[np.intp] | None]:
+        """The model's bound and the pipes of its best solution, which is offered. It starts from the leader."""
         search, m, leader = self._search, self._model.pyomo, self._leader()[1]
         for variable in m.component_data_objects(pyo.Var):
             variable.set_value(None)
-        for index, arc in enumerate(self._layers.problem.arcs) if leader else ():
-            m.pipe[index].set_value(int(leader is not None and arc.pipe in leader.design.flows))
+        if leader is not None:
+            options = {**options, **_PROVING}
+            for index, arc in enumerate(self._layers.problem.arcs):
+                m.pipe[index].set_value(int(arc.pipe in leader.design.flows))
+        solver = search.settings.solver or "highs"
         outcome = run_solver(
             m,
-            search.settings.solver or "highs",
-            seconds=search.remaining,
+            solver,
+            seconds=seconds,
             gap=search.settings.gap / 2,  # the other half is for the capital costs
             seed=search.settings.seed,
             start=leader is not None,
+            options=options if solver == "highs" else None,
             on_solution=lambda: search.offer(self._layers.design(self._pipes())),
         )
         self._solves += 1
         search.details["solves"] = self._solves
         return outcome.bound * self._model.scale, None if outcome.objective is None else self._pipes()
+
+    def _checked_solve(self) -> tuple[float, NDArray[np.intp] | None]:
+        """With very wide bounds, as in loops, solvers can err. Then the lower of two different runs counts."""
+        if not self._model.is_wide:
+            return self._solve({}, self._search.remaining)
+        first = self._solve({"presolve": "off"}, self._search.remaining / 2)
+        second = self._solve({"mip_feasibility_tolerance": 1e-8}, self._search.remaining)
+        return min(first, second, key=lambda run: run[0])
 
     def _pipes(self) -> NDArray[np.intp]:
         return np.flatnonzero([(pipe.value or 0) > 0.5 for pipe in self._model.pyomo.pipe.values()])

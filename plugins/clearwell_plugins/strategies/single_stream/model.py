@@ -15,6 +15,8 @@ from clearwell_plugins.strategies.single_stream.leniency import lenient_caps, le
 from clearwell_plugins.strategies.single_stream.parcels import BYPASS, Box, Parcel, Parcels
 
 Stream = Sequence[Any]  # an expression for each entry
+_USUAL = 100.0  # a stream's entries are about this large. In a greater unit, a real load could pass for rounding
+_WIDE = 1e5  # bounds above this strain a solver's tolerances
 
 
 def _dot(weights: Array, entries: Stream) -> Any:
@@ -34,7 +36,8 @@ class Model:
         m.water = pyo.Var(range(len(problem.arcs)), within=pyo.NonNegativeReals)
         m.capital = pyo.Var(within=pyo.NonNegativeReals)
         m.choice, m.share = pyo.VarList(within=pyo.Binary), pyo.VarList(bounds=(0, 1))
-        m.rows = pyo.ConstraintList()
+        m.amount, m.rows = pyo.VarList(within=pyo.NonNegativeReals), pyo.ConstraintList()
+        self.is_wide = bool(self._parcels.inlets.max() > _WIDE)
         self.inlets = [self._inlet(index) for index in range(len(problem.nodes))]
         self._excesses = [self._excess(index) for index in range(len(problem.nodes))]
         self._add_parcels()
@@ -52,21 +55,30 @@ class Model:
         elif not relation:
             self.pyomo.rows.add(self.pyomo.capital <= -1)
 
+    def _up_to(self, most: float, chosen: Any = None) -> Any:
+        """A new amount from 0 to `most`, and 0 unless `chosen` is 1."""
+        if most <= 0:
+            return 0.0
+        amount, unit = self.pyomo.amount.add(), min(most, _USUAL)
+        amount.setub(most / unit)
+        if chosen is not None:
+            self.require(amount <= most / unit * chosen)
+        return unit * amount
+
     def _inlet(self, node: int) -> Stream:
         if self._problem.nodes[node].kind == "source":
             return list(map(float, self._layers.sources.get(node, np.zeros(self._problem.size))))
-        return [float(most) * self.pyomo.share.add() if most > 0 else 0.0 for most in self._parcels.inlets[node]]
+        return [self._up_to(most) for most in self._parcels.inlets[node].tolist()]
 
     def _excess(self, node: int) -> Stream:
         """excess = max(0, clamp @ inlet), for each fixed outlet"""
         found, most = [], self._parcels.inlets[node]
         for clamp in self._problem.nodes[node].clamps:
             above, below = float(np.maximum(clamp, 0) @ most), float(np.maximum(-clamp, 0) @ most)
-            share, bites, surplus = self.pyomo.share.add(), self.pyomo.choice.add(), _dot(clamp, self.inlets[node])
-            self.require(share <= bites)
-            self.require(above * share >= surplus)
-            self.require(above * share <= surplus + below * (1 - bites))
-            found.append(above * share)
+            bites, surplus = self.pyomo.choice.add(), _dot(clamp, self.inlets[node])
+            found.append(self._up_to(above, bites))
+            self.require(found[-1] >= surplus)
+            self.require(found[-1] <= surplus + below * (1 - bites))
         return found
 
     def _leaving(self, index: int) -> Stream:
@@ -107,7 +119,7 @@ class Model:
     def _follow(self, parcel: Parcel, enters: dict[int, Any], entering: dict[int, list[Stream]]) -> None:
         """In each layer a parcel is the sum of its copies, one for each option; only the chosen one's is not 0."""
         m, problem = self.pyomo, self._problem
-        carried, most = [self._leaving(parcel.start)], parcel.at_outlet[parcel.start][1]
+        carried = [self._leaving(parcel.start)]
         exists = pyo.quicksum(m.pipe[arc] for arc in problem.outlets[parcel.start].arcs)
         for options in parcel.options.values():
             chosen = {node: m.share.add() if node == BYPASS else enters[node] for node in options}
@@ -124,27 +136,23 @@ class Model:
                 elif node in going_on:
                     carried.append([_dot(row, copy) for row in problem.outlets[self._parcels.through[node]].matrix])
         self.require(exists == 0)
-        if not parcel.options:
-            self._balance(carried, [], most)
 
     def _copy(self, box: Box, chosen: Any) -> Stream:
         """least * chosen <= copy <= greatest * chosen"""
         copy = []
         for low, high in zip(*(side.tolist() for side in box), strict=True):
-            low = low if low > 1e-6 * high else 0.0  # a solver would round so small a share anyway
+            low = low if low > 1e-6 * min(high, _USUAL) else 0.0  # a solver would round so little away
             if high - low <= 1e-12 * high:
                 copy.append(high * chosen if high else 0.0)
             else:
-                share = self.pyomo.share.add()
-                self.require(share <= chosen)
-                copy.append(low * chosen + (high - low) * share)
+                copy.append(low * chosen + self._up_to(high - low, chosen))
         return copy
 
     def _balance(self, left: Sequence[Stream], right: Sequence[Stream], sizes: Array) -> None:
         """Two sums of streams are equal. Each row is divided by its usual size."""
         for entry, size in enumerate(sizes.tolist()):
             difference = pyo.quicksum(s[entry] for s in left) - pyo.quicksum(s[entry] for s in right)
-            self.require(difference / (min(size, 1e3) or 1.0) == 0)
+            self.require(difference / (min(size, _USUAL) or 1.0) == 0)
 
     def _add_routing(self) -> None:
         """Each outlet of what is built has one pipe; a treatment is built if a pipe feeds it; the rules hold."""
@@ -200,7 +208,8 @@ class Model:
 
     def _add_totals(self) -> None:
         problem = self._problem
-        costs = [float(thing.capital.cost(thing.greatest)) for thing in (*problem.nodes, *problem.arcs)]  # type: ignore[attr-defined]
+        costs = [float(node.capital.cost(node.greatest)) for node in problem.nodes]
+        costs += [float(arc.capital.cost(arc.greatest)) for arc in problem.arcs]
         self.capital_unit = max(costs) / 100 or 1.0  # $
         self.scale = self._size(problem.objective)
         self.pyomo.objective = pyo.Objective(expr=self._total(problem.objective) / self.scale)

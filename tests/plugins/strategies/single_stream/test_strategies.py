@@ -1,0 +1,180 @@
+import math
+from functools import cache
+
+import pytest
+
+import clearwell
+from clearwell_plugins.strategies.single_stream import enumeration, milp, outlook
+from tests.plugins.strategies.single_stream.cases import best_by_set, passing_audits, small_case
+
+SCALES = (1.0, 1e-3, 1e3)
+BOTH = pytest.mark.parametrize("strategy", ["enumerate", "milp"])
+
+
+@pytest.fixture(scope="module")
+def library():
+    return clearwell.Library()
+
+
+@pytest.fixture(scope="module")
+def tried(library):
+    """A random case and the audits of all its designs."""
+
+    @cache
+    def by_seed(seed, returns=False):
+        case = small_case(seed, library, returns=returns, scale=SCALES[seed % 3])
+        return case, passing_audits(case)
+
+    return by_seed
+
+
+@pytest.fixture
+def unaided(monkeypatch):
+    """No quick search finds the optimum first, so a false bound would cut it off. Routes are merged a great deal."""
+    monkeypatch.setattr(enumeration, "_BEAMS", ())
+    monkeypatch.setattr(outlook, "_MOST_ROUTES", 4)
+    monkeypatch.setattr(milp, "_find_start", lambda search, layers: None)
+
+
+def assert_ranks(result, expected):
+    found = [each.objective for each in (result, *result.alternatives) if each.audit]
+    assert found == pytest.approx(expected, rel=1e-5, abs=1e-9)
+    assert result.status == ("optimal" if expected else "infeasible")
+    if expected:
+        assert result.bound <= expected[0] + 1e-6 * abs(expected[0]) + 1e-9
+
+
+def plant(**changes):
+    """100 t/h with 100 mg/L of A, of which 10 may be discharged. Capital counts in full, and a year has one hour."""
+    return {
+        "format": 1,
+        "name": "plant",
+        "components": ["A"],
+        "economics": {"hours_per_year": 1, "annualisation": 1},
+        "network": {"mode": "single-stream", "tasks": ["first", "second"]},
+        "sources": {"waste": {"flow": 100, "concentration": {"A": 100}}},
+        "treatments": {
+            "rough": {"task": "first", "removal": {"A": 0.6}, "capital": {"factor": 10, "exponent": 0.5}},
+            "fine": {"task": "first", "removal": {"A": 0.9}, "capital": {"factor": 50, "exponent": 0.5}},
+            "polish": {"task": "second", "removal": {"A": 0.8}, "capital": {"factor": 30, "exponent": 0.5}},
+        },
+        "sinks": {"river": {"limit": {"A": 10}}},
+    } | changes
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(24))
+def test_the_best_sets_of_treatments_are_those_of_trying_every_design(strategy, seed, tried, library, unaided):
+    case, audits = tried(seed)
+    result = clearwell.solve(case, strategy=strategy, alternatives=2, gap=1e-6, library=library, reasons=False)
+    assert_ranks(result, best_by_set(audits, case.minimise[0])[:3])
+
+
+@pytest.mark.parametrize("seed", [*range(10), 50, 97])  # the last two have loads that only saturation bounds
+def test_milp_finds_the_best_sets_with_returns(seed, tried, library, unaided):
+    case, audits = tried(seed, returns=True)
+    result = clearwell.solve(case, strategy="milp", alternatives=1, gap=1e-6, library=library, reasons=False)
+    assert_ranks(result, best_by_set(audits, case.minimise[0])[:2])
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_beam_of_one_design_proves_no_false_bound(seed, tried, library, monkeypatch):
+    case, audits = tried(seed)
+    monkeypatch.setattr(enumeration, "_BEAMS", (1,))
+    monkeypatch.setattr(enumeration.Enumeration, "complete", lambda self: -math.inf)
+    result = clearwell.solve(case, strategy="enumerate", library=library, reasons=False)
+    if audits:
+        best = best_by_set(audits, case.minimise[0])[0]
+        assert result.status != "infeasible"
+        assert result.bound is None or result.bound <= best + 1e-6 * abs(best)
+    else:
+        assert result.audit is None
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(6))
+def test_ranked_objectives_keep_the_first_at_its_least(strategy, seed, tried, library):
+    case, audits = tried(seed)
+    ranked = clearwell.load_case(case.to_dict() | {"minimise": ["pipes", "cost"]}, library=library)
+    fewest = min((found.totals["pipes"][0] for found in audits), default=0)
+    expected = best_by_set([found for found in audits if found.totals["pipes"][0] == fewest], {"cost": 1})[:1]
+    assert_ranks(clearwell.solve(ranked, strategy=strategy, gap=1e-6, library=library, reasons=False), expected)
+
+
+@BOTH
+def test_runners_up_come_in_order_and_end_when_no_set_is_left(strategy):
+    # rough + polish leaves 8 mg/L for (10 + 30) √100; fine alone exactly meets the limit for 50 √100.
+    result = clearwell.solve(plant(), strategy=strategy, alternatives=5)
+    assert_ranks(result, [400, 500, 800])
+    assert result.audit.selected == ("rough", "polish")
+
+
+@BOTH
+def test_a_limit_that_is_missed_by_a_hair_is_infeasible(strategy):
+    # fine + polish leaves 2 mg/L.
+    assert_ranks(clearwell.solve(plant(sinks={"river": {"limit": {"A": 2}}}), strategy=strategy), [800])
+    missed = plant(sinks={"river": {"limit": {"A": 2 * (1 - 1.5e-6)}}})
+    assert_ranks(clearwell.solve(missed, strategy=strategy, reasons=False), [])
+
+
+@BOTH
+def test_a_clean_source_bypasses_and_dilutes(strategy):
+    # rough leaves 40 mg/L in 100 t/h, which 300 t/h of clean water bring to 10; a dry source changes nothing.
+    sources = plant()["sources"] | {"clean": {"flow": 300}, "dry": {"flow": 0}}
+    assert_ranks(clearwell.solve(plant(sources=sources), strategy=strategy), [100])
+
+
+def test_a_membrane_returns_its_concentrate_when_it_has_nowhere_else_to_go():
+    # The inlet is 100 / (1 - 0.36) t/h. Of its load a half is removed and 0.45 returns, so 0.05 / 0.55 is discharged.
+    membrane = {
+        "removal": {"A": 0.5},
+        "secondary": {"water": 0.36, "A": 0.9},
+        "capital": {"factor": 8, "exponent": 0.5},
+    }
+    network = {"mode": "single-stream", "self_recycle": True, "max_flow": 200}
+    result = clearwell.solve(plant(network=network, treatments={"membrane": membrane}))
+    assert result.strategy == "milp"
+    assert_ranks(result, [8 * 12.5])
+
+
+def test_a_ring_that_no_water_reaches_does_not_satisfy_a_rule():
+    network = {"mode": "single-stream", "self_recycle": True}
+    treatments = {"unit": {"removal": {"A": 0.95}, "capital": {"factor": 10, "exponent": 0.5}}}
+    case = plant(network=network, treatments=treatments, sinks={"river": {}}, rules=[{"at_least_one": ["unit"]}])
+    assert_ranks(clearwell.solve(case, strategy="milp"), [100])
+
+
+def test_thirty_sources_that_may_go_anywhere_get_their_best_design_and_a_true_bound():
+    # Only the three strong sources need treating: with two of them treated, 1020 / 30 mg/L would be left.
+    sources = {f"S{n}": {"flow": 1, "concentration": {"A": 1000 if n % 10 == 0 else 0}} for n in range(30)}
+    treatments = {"unit": {"task": "first", "removal": {"A": 0.99}, "capital": {"factor": 10, "exponent": 0.5}}}
+    result = clearwell.solve(plant(sources=sources, treatments=treatments), gap=1e-6)
+    assert_ranks(result, [10 * math.sqrt(3)])
+
+
+def test_a_search_that_is_stopped_claims_no_more_than_it_proved(library):
+    best = clearwell.solve("refinery", library=library)
+    assert (best.strategy, best.status) == ("enumerate", "optimal")
+    for seconds in (1e-3, 0.03, 0.06):
+        result = clearwell.solve(best.case, time_limit=seconds, library=library, reasons=False)
+        assert result.status != "infeasible"
+        assert result.bound is None or result.bound <= best.objective * (1 + 1e-9)
+
+
+def test_the_strategies_agree_on_the_refinery(library):
+    quick, proved = (clearwell.solve("refinery", strategy=name, library=library) for name in ("enumerate", "milp"))
+    assert proved.status == "optimal"
+    assert proved.objective == pytest.approx(quick.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "changes", "reason"),
+    [
+        ("milp", {"network": {"tasks": ["first", "second"]}}, "no outlet is split"),
+        ("milp", {"sources": plant()["sources"] | {"well": {"max_flow": 50}}}, "supply well is free"),
+        ("enumerate", {"network": plant()["network"] | {"backward": True}}, "can return"),
+    ],
+)
+def test_what_cannot_be_solved_exactly_is_refused_with_its_reason(strategy, changes, reason):
+    with pytest.raises(clearwell.ClearwellError, match=reason):
+        clearwell.solve(plant(**changes), strategy=strategy)
