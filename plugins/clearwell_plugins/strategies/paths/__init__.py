@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from clearwell.toolkit import Problem
-from clearwell_plugins.strategies.paths.pricing import best_cut
-from clearwell_plugins.strategies.paths.routes import Routes
+from clearwell_plugins.strategies.paths.cut import best_cut
 from clearwell_plugins.strategies.paths.tree import PathTree
 
 __all__ = ["PathTree", "refusal"]
@@ -24,6 +23,6 @@ def refusal(problem: Problem) -> str | None:
         return "capital or pipes have a negative weight"
     if not problem.arcs or any(not outlet.arcs for outlet in problem.outlets):
         return "an outlet leads nowhere"
-    if best_cut(Routes(problem))[1] > _MOST_WORK:
+    if best_cut(problem)[2] > _MOST_WORK:
         return "there are too many paths from the sources to the sinks"
     return None

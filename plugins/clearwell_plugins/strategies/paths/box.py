@@ -21,10 +21,10 @@ class Box:
 
     def __init__(self, routes: Routes, ends: Array | None = None) -> None:
         self.routes = routes
-        nodes, gauges, _ = routes.gauges.shape
+        nodes, gauges = len(routes.exits), routes.gauge_count
         legs = len(routes.exit)
         self.starts = starts = [0, nodes * gauges]
-        for length in (nodes, legs, legs, legs):
+        for length in (nodes, legs, legs, legs, nodes * routes.size):
             starts.append(starts[-1] + length)
         self.ends = np.zeros((2, starts[-1])) if ends is None else ends
         self.gauge = self.ends[:, : starts[1]].reshape(2, nodes, gauges)
@@ -32,17 +32,19 @@ class Box:
             self.ends[:, starts[i] : starts[i + 1]] for i in range(1, 5)
         )
 
+        self.ratio = self.ends[:, starts[5] :].reshape(2, nodes, routes.size)
+
     @classmethod
     def whole(cls, routes: Routes) -> Box:
         """The box that holds every design."""
         box, problem = cls(routes), routes.problem
-        box.gauge[1] = box.water[1] = math.inf
+        box.gauge[1] = box.water[1] = box.ratio[1] = math.inf
         box.built[1] = box.fraction[1] = box.piped[1] = 1.0
         box.gauge[:, :, 0] = np.transpose([(node.least, node.greatest) for node in problem.nodes])
         box.built[0] = [node.kind == "sink" or (node.kind == "source" and node.least > 0) for node in problem.nodes]
         box.water[:, : len(problem.arcs)] = np.reshape([(a.least, a.greatest) for a in problem.arcs], (-1, 2)).T
-        tracers = slice(problem.size, routes.size)
-        most = np.zeros((len(routes.sources), len(problem.nodes), routes.size - problem.size))
+        tracers = slice(routes.groups.start, routes.size)
+        most = np.zeros((len(routes.sources), len(problem.nodes), routes.size - tracers.start))
         for position, source in enumerate(routes.sources):
             most[position, source] = routes.feeds[position, tracers] * problem.nodes[source].greatest
             most[position] /= routes.scales[position]
@@ -63,7 +65,35 @@ class Box:
     @property
     def closed(self) -> Indices:
         """The legs that carry nothing."""
-        return np.flatnonzero(self.piped[1] == 0)
+        return np.flatnonzero((self.piped[1] == 0) & (self.routes.to >= 0))
+
+    def gauge_weights(self, nodes: Indices, gauges: Indices) -> Array:
+        """The weights on a stream of one gauge at each of these nodes."""
+        routes = self.routes
+        weights = routes.gauges[nodes, np.minimum(gauges, routes.ratios - 1)]
+        if len(own := np.flatnonzero(gauges >= routes.ratios)):
+            side, entry = np.divmod(gauges[own] - routes.ratios, routes.size)
+            weights[own] = 0.0
+            weights[own, 0], weights[own, entry] = _ratio_weights(self.ratio[side, nodes[own], entry], side)
+        return weights
+
+    def measure(self, streams: Array) -> Array:
+        """Every gauge of the stream on each leg."""
+        routes, used = self.routes, np.flatnonzero(streams[:, 0])
+        nodes, streams = routes.origin[used], streams[used]
+        on_water, on_entry = _ratio_weights(self.ratio[:, nodes], np.arange(2)[:, None, None])
+        parts = np.zeros((len(routes.exit), routes.gauge_count))
+        fixed = np.einsum("lge,le->lg", routes.gauges[nodes], streams)
+        parts[used] = np.hstack([fixed, *(on_water * streams[:, :1] + on_entry * streams)])
+        return parts
+
+    def node_of(self, place: int) -> int | None:
+        """The node that must be built for the range at a place in `ends` to hold, if it is a gauge or a fraction."""
+        if place < self.starts[1]:
+            return place // self.gauge.shape[2]
+        if place >= self.starts[5]:
+            return (place - self.starts[5]) // self.routes.size
+        return int(self.routes.origin[place - self.starts[2]]) if self.starts[2] <= place < self.starts[3] else None
 
     def tighten(self) -> bool:
         """Narrow each range by what the others imply. False if no design is left."""
@@ -111,6 +141,12 @@ class Box:
             forced = (np.abs(problem.rules) > room[:, None] + _SLACK) & (low < high)
             high[(forced & (problem.rules > 0)).any(axis=0)] = 0.0
             low[(forced & (problem.rules < 0)).any(axis=0)] = 1.0
+
+
+def _ratio_weights(ends: Array, side: Indices) -> tuple[Array, Array]:
+    """The weights on water and on an entry that say it is above (side 0) or below an end; none if that is no limit."""
+    sign = np.where((ends > 0) & np.isfinite(ends), 1.0 - 2 * side, 0.0)
+    return -sign, sign / np.where(sign, ends, 1.0)
 
 
 def _lower(ends: Array, implied: Array) -> None:

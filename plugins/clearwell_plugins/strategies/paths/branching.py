@@ -11,6 +11,7 @@ from clearwell.toolkit import Array
 from clearwell_plugins.strategies.paths.box import Box
 from clearwell_plugins.strategies.paths.master import Frame
 from clearwell_plugins.strategies.paths.relaxation import Point, T
+from clearwell_plugins.strategies.paths.routes import WHOLE
 
 _TRACE = 1e-7  # water that counts as none
 _NARROW = 1e-6  # a range that is not split again, as a share of its upper end
@@ -29,6 +30,8 @@ class Split:
     def halves(self, box: Box) -> tuple[Box, Box]:
         lower, upper = box.copy(), box.copy()
         lower.ends[1, self.place], upper.ends[0, self.place] = self.below, self.above
+        if (node := box.node_of(self.place)) is not None:
+            upper.built[0, node] = 1.0  # the lower half holds the designs without this node
         return lower, upper
 
 
@@ -60,8 +63,8 @@ def _units(frame: Frame, box: Box, point: Point, small: float) -> Iterator[Split
         if is_open and (is_short or ruled[node] or (law.fixed and point.built[node] < 1 - 1e-6)):
             yield Split("built", box.starts[1] + node, 0.0, 1.0, max(error, small))
         if error > 0 and not (is_open and is_short):
-            place = node * routes.gauges.shape[1]
-            yield from _inside("flow", box, place, water * T("UP", 1), error, T("MARGIN", 0.02))
+            place = node * routes.gauge_count
+            yield from _inside("flow", box, place, least + (water - least) * T("UP", 0.7), error, T("MARGIN", 0.1) if least > 0.1 * box.gauge[1, node, 0] else 0.005)
 
 
 def _pipes(frame: Frame, box: Box, point: Point, small: float) -> Iterator[Split]:
@@ -104,28 +107,42 @@ def _mixtures(frame: Frame, box: Box, point: Point, small: float) -> Iterator[Sp
             if len(legs) > 1 and wholes[exit_, 0] > _TRACE:
                 moved = fractions[legs, None] * wholes[exit_] - streams[legs]
                 yield from _mixture(box, legs.tolist(), fractions[legs], wholes[exit_], moved, worth - mean, small)
+    for node, span in routes.outlook.items() if T("OUTB", 0) else ():
+        whole = wholes[routes.exit[span.start], 0]
+        for leg in range(span.start, span.stop):
+            share, (low, high) = fractions[leg], box.fraction[:, leg]
+            if whole > _TRACE and low < share < high:
+                shift = np.abs(streams[leg] / np.maximum(wholes[routes.exit[leg]], 1e-9) - share)[wholes[routes.exit[leg]] > 1e-6].max()
+                error = T("OUTB", 0) * small * whole / WHOLE * (share - low) * (high - share) / (high - low) * shift
+                yield from _inside("outlook", box, box.starts[2] + leg, share, error, 0.05)
 
 
 def _mixture(
     box: Box, legs: list[int], fractions: Array, whole: Array, moved: Array, worth: Array, small: float
 ) -> Iterator[Split]:
     routes = box.routes
-    gains = moved * worth
     shifts = -moved / np.maximum(np.abs(whole), 1e-9)  # how far each entry's fraction is from the water's
-    if np.abs(shifts).max() < 1e-6:
-        return
-    error = max(gains.sum(), 0.0) + 1e-3 * small * np.abs(shifts).max() * whole[0] / 100
-    stakes = np.abs(gains).sum(axis=1) + 1e-12 * np.abs(shifts).max(axis=1)
-    for position in np.argsort(-stakes)[: int(T("LEGS", 1))].tolist():
+    widest = np.abs(shifts).max(axis=1)
+    gains = moved * worth
+    at_stake = max(gains.sum(), 0.0) * T("MIX", 0.3) + 1e-3 * small * widest.max() * whole[0] / WHOLE
+    for position in np.flatnonzero(widest > 1e-6).tolist():
         entry = int((np.abs(gains[position]) + 1e-12 * np.abs(shifts[position])).argmax())
-        between = fractions[position] + shifts[position, entry] * T("MID", 0.5)
-        yield from _inside("fraction", box, box.starts[2] + legs[position], between, error, T("FM", 0.1))
-    if T("GROUP", 0):
-        node = routes.origin[legs[0]]
-        first = node * routes.gauges.shape[1]
-        for entry in range(routes.groups.start, routes.groups.stop):
-            low, high = box.gauge[:, node, entry]
-            if np.abs(shifts[:, entry]).max() > 0.02 and low + 0.05 * (high - low) < whole[entry] < high - 0.05 * (
-                high - low
-            ):
-                yield from _inside("group", box, first + entry, whole[entry], error, 0.1)
+        low, high = box.fraction[:, legs[position]].tolist()
+        water = min(max(fractions[position], low), high)
+        other = min(max(water + shifts[position, entry], low), high)
+        room = max((water - low) * (high - water), 0.1 * (other - water) ** 2) / max(high - low, 1e-9)
+        error = min(at_stake, T("GEO", 10) * small * whole[0] / WHOLE * room + 1e-6 * small)
+        between = water + T("MID", 0.1) * (other - water)
+        yield from _inside("fraction", box, box.starts[2] + legs[position], between, error, T("FM", 0.05))
+    node = int(routes.origin[legs[0]])
+    by_entry = gains.sum(axis=0)
+    for entry in np.argsort(-by_entry)[: int(T("ENTRIES", 3))].tolist():
+        place, at = box.starts[5] + node * routes.size + entry, whole[entry] / whole[0]
+        low, high = box.ends[:, place]
+        if by_entry[entry] > 0 and low * 1.01 < at < high / 1.01:
+            spread = np.abs(shifts[:, entry]).sum() / 2
+            error = min(by_entry[entry] * T("MIX", 0.3), T("RAT", 20) * small * whole[0] / WHOLE * spread)
+            used = fractions > 0.02
+            cleanest = max((at * (1 + shifts[used, entry] / fractions[used])).min(initial=at), low, 1e-4 * at)
+            at = at * (cleanest / at) ** T("RP", 0.35)
+            yield Split("ratio", place, at, at, error)

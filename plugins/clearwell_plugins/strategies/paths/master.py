@@ -6,7 +6,7 @@ solver's tolerances and however few routes have been generated.
 
 from __future__ import annotations
 
-import math
+import math, os
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -151,7 +151,7 @@ class Master:
         self._add_others(
             names,
             np.concatenate([np.zeros(nodes), self._corner_costs * frame.capital[0]]),
-            np.hstack([box.built, [np.zeros(len(owners)), np.ones(len(owners))]]),
+            np.hstack([box.built, [np.zeros(len(owners)), np.full(len(owners), 1.0)]]),
             np.vstack([frame.on_built, matrix]),
         )
 
@@ -174,7 +174,7 @@ class Master:
         on_legs = rows.whole[:, None] * routes.member[routes.exit[rows.leg]]
         on_legs[index, rows.leg] += rows.part
         nodes = routes.origin[rows.leg]
-        on_entries = routes.gauges[nodes, rows.gauge]
+        on_entries = self.box.gauge_weights(nodes, rows.gauge)
         others, matrix = np.zeros((len(self._others), len(new))), np.zeros((len(new), len(programme.columns)))
         others[nodes, index] = matrix[index, self.elastic + nodes] = rows.built
         if len(split):
@@ -207,14 +207,14 @@ class Master:
             return 0
         columns = len(self.programme.columns) + np.arange(len(new))
         self.route_at.update(zip(new, columns.tolist(), strict=True))
-        lengths = np.array([len(route) for route in new])
+        traces = [self.routes.trace(route) for route in new]
+        lengths = np.array([len(legs) for legs, _ in traces])
         starts = np.cumsum(lengths) - lengths
-        legs = np.array([leg for route in new for leg in route])
-        streams = np.concatenate([self.routes.streams(route) for route in new])
+        legs, streams = (np.concatenate(parts) for parts in zip(*traces, strict=True))
         matrix = np.add.reduceat((self._on_entries @ streams.T) * self._on_legs[:, legs], starts, axis=1)
         totals = np.add.reduceat((self._weights[:, legs] * streams).sum(axis=2), starts, axis=1)
         matrix[self.frame.cap_rows] = totals[1:]
-        self.programme.add_columns(new, totals[0], np.zeros(len(new)), np.full(len(new), math.inf), matrix.T)
+        self.programme.add_columns(new, totals[0], np.zeros(len(new)), np.full(len(new), float(os.environ.get('RU','1.5'))), matrix.T)
         self._legs, self._streams = np.concatenate([self._legs, legs]), np.vstack([self._streams, streams])
         self._columns = np.concatenate([self._columns, np.repeat(columns, lengths)])
         return len(new)

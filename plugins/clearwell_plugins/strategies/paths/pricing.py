@@ -6,7 +6,8 @@ tail every way on from a node (a suffix) is listed with its weight per stream. O
 
 from __future__ import annotations
 
-import math
+import functools
+import math, os
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,32 +17,7 @@ from clearwell_plugins.strategies.paths.routes import Indices, Route, Routes
 
 _CLOSED = 1e30  # the cost of a closed leg: finite, so that products with 0 stay 0
 _BLOCK = 60_000  # entries of one product, to stay in the processor's cache
-_LISTING_WORK = 40  # of a prefix's leg or a suffix, beside 1 for a pair of them
 _ROUTES_PER_SOURCE = 6
-
-
-def best_cut(routes: Routes) -> tuple[int, float]:
-    """How many nodes of the forward order form the head for the least work in one pricing, and that work."""
-    count = len(routes.order)
-    prefixes, suffixes = [float(node in routes.sources) for node in range(count)], [0.0] * count
-    for node in routes.order:
-        for leg in np.flatnonzero((routes.origin == node) & (routes.to >= 0)):
-            prefixes[routes.to[leg]] += prefixes[node]
-    for node in reversed(routes.order):
-        ways = (sum(suffixes[to] if to >= 0 else 1.0 for to in routes.to[routes.legs[e]]) for e in routes.exits[node])
-        suffixes[node] = math.prod(ways)
-    options = []
-    ends = set(routes.origin[routes.to < 0])
-    for cut in range(1, count + 1):
-        head, tail = routes.order[:cut], routes.order[cut:]
-        if ends & set(head) or not set(routes.sources) <= set(head):
-            continue
-        crossing = np.isin(routes.origin, head) & np.isin(routes.to, tail)
-        pairs = sum(prefixes[routes.owner[e]] for e in set(routes.exit[crossing])) * sum(suffixes[n] for n in tail)
-        listed = sum(prefixes[node] for node in routes.origin if node in head) / 10 + sum(suffixes[n] for n in tail)
-        options.append((pairs + _LISTING_WORK * listed, cut))
-    work, cut = min(options, default=(math.inf, 0))
-    return cut, work
 
 
 @dataclass
@@ -61,11 +37,12 @@ class Pricer:
 
     def __init__(self, routes: Routes) -> None:
         self.routes = routes
-        cut, self.work = best_cut(routes)
-        self.head, self.tail = routes.order[:cut], routes.order[cut:]
+        self.head, self.tail = routes.head, routes.tail
         self._place = {node: position for position, node in enumerate(self.tail)}
         self._list_prefixes()
         self._list_suffixes()
+        self._weights = np.zeros((len(self._suffixes), routes.size))
+        self._scratch = np.zeros(max(_BLOCK, 64 * len(self._suffixes)))
 
     def _list_prefixes(self) -> None:
         routes = self.routes
@@ -87,7 +64,7 @@ class Pricer:
                         self._parents[to] += [(leg, prefix) for prefix in range(len(leaving))]
                 crosses = any(to in self._place for to in routes.to[routes.legs[exit_]])
                 crossing.append(leaving if crosses else leaving[:0])
-        self._crossing = np.vstack(crossing)
+        self._crossing = np.asfortranarray(np.vstack(crossing))
         bounds = np.cumsum([0, *(len(sources[node]) for node in self.head)])
         self._span = {node: slice(*bounds[position : position + 2]) for position, node in enumerate(self.head)}
         self._prefixes, width = int(bounds[-1]), len(self._crossing)
@@ -122,8 +99,10 @@ class Pricer:
         self._suffixes: list[Route] = [()]
         self._rows = {-1: slice(0, 1)}
         self._choices: dict[int, list[tuple[int, Indices, Indices]]] = {}
+        self._destinies = np.zeros((1, len(routes.ends)))  # the share of a suffix's stream that reaches each end
         for node in reversed(self.tail):
             ways: list[Route] = [()]
+            destinies = np.equal([routes.ends], node).astype(float)
             self._choices[node] = []
             for exit_ in routes.exits[node]:
                 spans = [(leg, self._rows[routes.to[leg]]) for leg in routes.legs[exit_].tolist()]
@@ -131,6 +110,8 @@ class Pricer:
                 legs, rows = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
                 self._choices[node].append((exit_, legs, rows))
                 ways = [(*way, leg, *self._suffixes[row]) for way in ways for leg, row in pairs]
+                destinies = _all_sums(destinies, routes.matrices[exit_, -1, -1] * self._destinies[rows])
+            self._destinies = np.vstack([self._destinies, destinies])
             self._rows[node] = slice(len(self._suffixes), len(self._suffixes) + len(ways))
             self._suffixes += ways
 
@@ -152,13 +133,13 @@ class Pricer:
         return np.where(least > math.sqrt(_CLOSED), math.inf, least), found
 
     def _weigh_suffixes(self, weights: Array) -> None:
-        self._weights = table = np.zeros((len(self._suffixes), self.routes.size))
+        table = self._weights
         for node in reversed(self.tail):
             parts = [weights[legs] + table[rows] @ self.routes.matrices[e] for e, legs, rows in self._choices[node]]
-            total = parts[0]
-            for part in parts[1:]:
-                total = (total[:, None] + part).reshape(-1, self.routes.size)
-            table[self._rows[node]] = total
+            own = self._rows[node]
+            table[own] = functools.reduce(_all_sums, parts)
+            if node in self.routes.outlook and (by_end := weights[self.routes.outlook[node]]).any():
+                table[own] += self._destinies[own] @ by_end
 
     def _join(self, onward: Array) -> None:
         """The least cost of each crossing stream from each node of the tail on."""
@@ -168,7 +149,9 @@ class Pricer:
             table = self._weights[rows][is_open[rows]]
             step = max(64, _BLOCK // max(len(table), 1))
             for start in range(0, len(self._crossing), step):
-                products = table @ self._crossing[start : start + step].T
+                streams = self._crossing[start : start + step]
+                products = self._scratch[: len(table) * len(streams)].reshape(len(table), len(streams))
+                np.matmul(table, streams.T, out=products)
                 products.min(axis=0, initial=_CLOSED, out=onward[position, start : start + step])
 
     def _cheap_routes(self, allowed: Array) -> list[Route]:
@@ -184,7 +167,7 @@ class Pricer:
                 own = table[:, members]
                 best = own.argmin(axis=1)
                 extra = own[np.arange(len(own)), best]
-                for place in np.argsort(extra, kind="stable")[:_ROUTES_PER_SOURCE].tolist():
+                for place in np.argsort(extra, kind="stable")[:int(os.environ.get('RPS',10))].tolist():
                     if extra[place] < most:
                         found.append(self._through(int(members[best[place]]), self.tail[place]))
         return found
@@ -214,3 +197,8 @@ class Pricer:
             return sum((self._best(e, self._offset[leg] + prefix) for e in self.routes.exits[to]), (leg,))
         rows, stream = self._rows[to], self._crossing[self._fans[self.routes.exit[leg]].start + prefix]
         return (leg, *self._suffixes[rows.start + int((self._weights[rows] @ stream).argmin())])
+
+
+def _all_sums(first: Array, second: Array) -> Array:
+    """Each row of the first plus each row of the second."""
+    return (first[:, None] + second).reshape(-1, first.shape[1])

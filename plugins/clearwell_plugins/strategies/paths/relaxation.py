@@ -44,6 +44,8 @@ class Point:
     capital: Array  # charged for each unit, in $
     pipe_lines: Array
     cap_prices: Array
+    rows: Indices
+    row_prices: Array
     weights: Array  # the worth of each leg's stream to the objective, the limits and the caps
 
 
@@ -67,7 +69,7 @@ class Relaxation:
         master.add_routes(start.routes)
         if start.basic_columns:
             self.programme.start_from(set(start.basic_columns), set(start.binding_rows))
-        is_feasible = False
+        is_feasible, cuts = bool(T('PRIMAL',0)), 0
         for round_ in range(_MOST_ROUNDS):
             self.rounds += 1
             found = self.programme.solve(is_feasible)
@@ -86,7 +88,8 @@ class Relaxation:
             added = 0 if is_settled else master.add_routes(routes)
             is_feasible = True
             if not added or not is_stretched and value + master.constant - bound <= T("CUTAT", 10) * precision:
-                if not is_stretched and master.add_rows(self._broken(box, streams, master.built(values))):
+                cuts += 1
+                if not is_stretched and master.add_rows(self._broken(box, streams, master.built(values), cuts <= T('CUTS', 1))):
                     is_feasible = False
                     continue
             if added:
@@ -101,11 +104,9 @@ class Relaxation:
         point = None if bound >= enough else self._point(master, values, prices)
         return Solved(bound, self._start(master), point)
 
-    def _broken(self, box: Box, streams: Array, built: Array) -> Indices:
-        parts = np.zeros((len(streams), self.routes.gauges.shape[1]))
-        used = np.flatnonzero(streams[:, 0])
-        parts[used] = np.einsum("lge,le->lg", self.routes.gauges[self.routes.origin[used]], streams[used])
-        return np.concatenate([broken_ranges(box, parts, built), broken_splits(box, parts, built)])
+    def _broken(self, box: Box, streams: Array, built: Array, deep) -> Indices:
+        parts = box.measure(streams)
+        return np.concatenate([broken_ranges(box, parts, built), broken_splits(box, parts, built) if deep else np.zeros(0,int)])
 
     def _point(self, master: Master, values: Array, prices: Array) -> Point:
         physical = prices.copy()
@@ -116,6 +117,8 @@ class Relaxation:
             master.capital(values),
             master.pipe_lines,
             prices[self.frame.cap_rows],
+            np.array(self.programme.rows[self.frame.count :], dtype=int),
+            prices[self.frame.count :],
             master.weights(physical),
         )
 

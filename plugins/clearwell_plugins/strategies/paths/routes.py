@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearwell.toolkit import Array, Problem, Total
+from clearwell_plugins.strategies.paths.cut import best_cut
 
 Indices = NDArray[np.intp]
 Route = tuple[int, ...]  # legs, depth first: a path, which forks at each unit that has two outlets
 
 WHOLE = 100.0  # a tracer's amount in the whole of its source, which is of the size of all the problem's water
 _MOST_GROUPS = 3  # of sources; a unit's capital envelope has 2 ** groups corners
-_CACHED_ROUTES = 40_000
+_CACHED_ROUTES = 20_000
 
 
 class Routes:
@@ -31,15 +32,17 @@ class Routes:
         self.sources = [index for index, node in enumerate(nodes) if node.kind == "source"]
         self.units = [index for index, node in enumerate(nodes) if node.kind == "treatment"]
         self.scales = np.array([min(nodes[source].greatest, WHOLE) or 1.0 for source in self.sources])
-        self._trace()
+        self._add_tracers()
         self._lay_legs()
-        self.gauges = np.zeros((len(nodes), self.size + max(len(node.limits) for node in nodes), self.size))
+        self.ratios = self.size + max(len(node.limits) for node in nodes)  # the first gauge that depends on the box
+        self.gauges = np.zeros((len(nodes), self.ratios, self.size))
+        self.gauge_count = self.ratios + 2 * self.size
         self.gauges[:, : self.size] = np.eye(self.size)
         for gauges, node in zip(self.gauges, nodes, strict=True):
             gauges[self.size : self.size + len(node.limits), : problem.size] = -node.limits
-        self.streams = lru_cache(_CACHED_ROUTES)(self._streams)
+        self.trace = lru_cache(_CACHED_ROUTES)(self._trace_route)
 
-    def _trace(self) -> None:
+    def _add_tracers(self) -> None:
         count, first = len(self.sources), self.problem.size
         groups = np.array_split(np.argsort(self.scales, kind="stable"), min(count, _MOST_GROUPS))
         self.groups = slice(first, first + len(groups))
@@ -60,14 +63,30 @@ class Routes:
         for index, outlet in enumerate(problem.outlets):
             self.exits[outlet.node].append(index)
             self.legs.append(np.array(outlet.arcs, dtype=np.intp))
-        ends = [node for node, exits in enumerate(self.exits) if not exits]
-        for position, node in enumerate(ends):
+        self.head, self.tail, self.work = best_cut(problem)
+        self.order = [*self.head, *self.tail]
+        self.ends = [node for node, exits in enumerate(self.exits) if not exits]
+        owners, count = [*(outlet.node for outlet in problem.outlets), *self.ends], len(problem.arcs)
+        for node in self.ends:
             self.exits[node].append(len(self.legs))
-            self.legs.append(np.array([len(problem.arcs) + position]))
-        self.owner = np.array([*(outlet.node for outlet in problem.outlets), *ends])  # by exit
-        self.exit = np.array([*(arc.outlet for arc in problem.arcs), *range(len(problem.outlets), len(self.legs))])
+            self.legs.append(np.array([count]))
+            count += 1
+        self.outlook: dict[int, slice] = {}  # its legs, by node
+        between = {arc.origin for arc in problem.arcs if arc.to not in self.ends}
+        import os
+        for node in self.tail if len(self.ends) > 1 and os.environ.get('OUT', '1') == '1' else ():
+            if node in between:
+                self.outlook[node] = slice(count, count + len(self.ends))
+                self.legs.append(np.arange(count, count := count + len(self.ends)))
+                owners.append(node)
+        self.owner = np.array(owners)  # by exit
+        self.exit = np.zeros(count, dtype=np.intp)
+        for index, legs in enumerate(self.legs):
+            self.exit[legs] = index
         self.origin = self.owner[self.exit]
-        self.to = np.array([*(arc.to for arc in problem.arcs), *(-1 for _ in ends)])
+        self.to = np.array([*(arc.to for arc in problem.arcs), *[-1] * (count - len(problem.arcs))])
+        self._origins, self._tos = self.origin.tolist(), self.to.tolist()
+        self._may_fork = any(len(exits) > 1 for exits in self.exits)
         self.member = (np.arange(len(self.legs))[:, None] == self.exit).astype(float)  # by exit and leg
         self.first_exit = np.array([exits[0] for exits in self.exits])
         self.matrices = np.zeros((len(self.legs), self.size, self.size))
@@ -78,7 +97,6 @@ class Routes:
             kept = sum(problem.outlets[other].matrix[0, 0] for other in self.exits[outlet.node])
             matrix[tracers[self.shares], tracers[self.shares]] = water / kept
         self.passing = self.matrices[self.exit, 0, 0]  # a leg's water for each of its stream's
-        self.order = forward_order(problem)
 
     def weights(self, total: Total) -> Array:
         """The part of a total that is linear in the streams, by leg and entry."""
@@ -88,28 +106,22 @@ class Routes:
         weights[: len(total.flows), 0] += total.flows * self.passing[: len(total.flows)]
         return weights
 
-    def source(self, route: Route) -> int:
-        """The position of a route's source among the sources."""
-        return self.sources.index(self.origin[route[0]])
-
-    def _streams(self, route: Route) -> Array:
-        """The stream on each leg of a route that takes the whole of its source."""
-        streams = np.empty((len(route), self.size))
-        waiting = [self.feeds[self.source(route)]]
-        for position, leg in enumerate(route):
-            streams[position] = stream = waiting.pop()
-            if self.to[leg] >= 0:
-                waiting += [self.matrices[self.exit[leg]] @ stream] * len(self.exits[self.to[leg]])
-        return streams
-
-
-def forward_order(problem: Problem) -> list[int]:
-    """The nodes, each after all that may feed it."""
-    depth = [0] * len(problem.nodes)
-    for _ in problem.nodes:
-        before = list(depth)
-        for arc in problem.arcs:
-            depth[arc.to] = max(depth[arc.to], depth[arc.origin] + 1)
-        if depth == before:
-            break
-    return sorted(range(len(depth)), key=lambda node: (problem.nodes[node].kind == "sink", depth[node]))
+    def _trace_route(self, route: Route) -> tuple[Indices, Array]:
+        """The legs of a route that takes the whole of its source, those of the outlooks included, and their streams."""
+        legs, streams = list(route), []
+        ahead: list[tuple[int, Array]] = []
+        waiting = [(self.feeds[self.sources.index(self.origin[route[0]])], ())]
+        passed: tuple[tuple[int, Array], ...]
+        for leg in route:
+            stream, passed = waiting.pop()
+            streams.append(stream)
+            origin, to = self._origins[leg], self._tos[leg]
+            if to < 0:
+                share, end = stream[self.shares].sum(), self.ends.index(origin)
+                forked = self._may_fork
+                ahead += [(first + end, s * (share / s[self.shares].sum()) if forked else s) for first, s in passed]
+            else:
+                if origin in self.outlook:
+                    passed = (*passed, (self.outlook[origin].start, stream))
+                waiting += [(self.matrices[self.exit[leg]] @ stream, passed)] * len(self.exits[to])
+        return np.array([*legs, *(leg for leg, _ in ahead)]), np.array([*streams, *(stream for _, stream in ahead)])

@@ -19,7 +19,8 @@ LOW_LOW, HIGH_HIGH, HIGH_LOW, LOW_HIGH = range(4)  # which end of the fraction, 
 GAUGE_LOW, GAUGE_HIGH, WATER_LOW, WATER_HIGH, PIPE_LEAST = range(4, 9)
 _KINDS = 9
 _BROKEN = 1e-6  # of a node's or a pipe's range
-_SORTED = 2e-3  # the least difference in a fraction that is worth a row
+import os
+_SORTED = float(os.environ.get("SORTED", 0.02))  # the least difference in a fraction that is worth a row
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Rows:
 
 def number(routes: Routes, kind: Indices | int, leg: Indices, gauge: Indices | int) -> Indices:
     """What identifies a row in every box."""
-    numbers: Indices = (leg * routes.gauges.shape[1] + gauge) * _KINDS + kind
+    numbers: Indices = (leg * routes.gauge_count + gauge) * _KINDS + kind
     return numbers
 
 
@@ -50,7 +51,7 @@ def rows_in(box: Box, numbers: Indices) -> Rows:
     """The coefficients that these rows have in a box."""
     routes = box.routes
     rest, kind = np.divmod(numbers, _KINDS)
-    leg, gauge = np.divmod(rest, routes.gauges.shape[1])
+    leg, gauge = np.divmod(rest, routes.gauge_count)
     (lf, hf), (lg, hg) = box.fraction[:, leg], box.gauge[:, routes.origin[leg], gauge]
     unbounded = np.isinf(hg) & ((kind == HIGH_HIGH) | (kind == LOW_HIGH) | (kind == GAUGE_HIGH))
     hg = np.where(np.isinf(hg), 0.0, hg)
@@ -84,6 +85,8 @@ def broken_ranges(box: Box, parts: Array, built: Array) -> Indices:
     for kind, excess in ((GAUGE_LOW, low * built[:, None] - wholes), (GAUGE_HIGH, above)):
         nodes, gauges = np.nonzero((excess > _BROKEN * WHOLE) & (first >= 0)[:, None])
         found.append(number(routes, kind, first[nodes], gauges))
+    legs, gauges = np.nonzero(parts[:, routes.ratios :] < -_SORTED * (parts[:, :1] + 1e-2))
+    found.append(number(routes, LOW_LOW, legs, routes.ratios + gauges))
     found.append(number(routes, WATER_LOW, np.flatnonzero(water < least * box.piped[0] - _BROKEN), 0))
     found.append(number(routes, WATER_HIGH, np.flatnonzero(water > most + _BROKEN), 0))
     return np.concatenate(found)
@@ -93,7 +96,7 @@ def broken_splits(box: Box, parts: Array, built: Array) -> Indices:
     """Rows that a solution breaks whatever the fractions are taken to be."""
     routes = box.routes
     wholes = routes.member @ parts
-    in_use = (wholes[routes.exit, 0] > 1e-9) & (routes.to >= 0)
+    in_use = (wholes[routes.exit, 0] > 1e-9) & (routes.member.sum(axis=1) > 1)[routes.exit]
     legs = np.flatnonzero(in_use & ((parts[:, 0] > 1e-9) | (box.fraction[0] > 0)))
     exits, nodes, index = routes.exit[legs], routes.origin[legs], np.arange(len(legs))
     y, whole, z = parts[legs], wholes[exits], built[nodes][:, None]
