@@ -13,15 +13,18 @@ from clearwell_plugins.strategies.single_stream.layers import Layers
 from clearwell_plugins.strategies.single_stream.leniency import lenient_caps
 from clearwell_plugins.strategies.single_stream.outlook import Outlook
 from clearwell_plugins.strategies.single_stream.partials import BATCH, Partials, gathered, joined
+from clearwell_plugins.strategies.single_stream.pooling import cleaner_is_better, outlet_kinds, pooled
 
-_BEAMS = (100, 1000)  # the widths of the quick searches that find a design to beat
+_BEAMS = (100, 1000, 3000)  # the widths of the quick searches that find a design to beat
+_POOLING_STEPS = (0.3, 0.1, 0.05, 0.02, 0.01)
+_MOST_POOLED = 40_000
 _EXACT_WORK = 3_000_000  # unfinished designs; a longer search makes use of the gap that the user allows
 
 
 def enumerate_designs(search: Search) -> None:
     enumeration = Enumeration(search, Layers(search.problem))
-    for width in (*_BEAMS, None):
-        search.prove(enumeration.complete() if width is None else enumeration.beam(width))
+    for bound in enumeration.searches():
+        search.prove(bound)
         search.details["partial_designs"] = enumeration.work
         if enumeration.is_exhausted or search.remaining <= 0:
             return
@@ -62,6 +65,37 @@ class Enumeration:
     def _bound(self) -> float:
         return min(self._left_out, self._bar if self.work > _EXACT_WORK else math.inf, self._search.objective)
 
+    def searches(self) -> Iterator[float]:
+        """The bounds of ever more thorough searches."""
+        for width in _BEAMS:
+            before = self._to_beat
+            yield self.beam(width)
+            if before - self._to_beat < 0.05 * abs(self._to_beat):  # a wider one is unlikely to gain much
+                break
+        if cleaner_is_better(self._layers.problem):
+            for step in _POOLING_STEPS:
+                if (bound := self.pool(step)) is None:
+                    break
+                yield bound
+        yield self.complete()
+
+    def pool(self, step: float) -> float | None:
+        """Follow every design, with the similar ones pooled. It finds none, and gives up if too many remain."""
+        self._left_out, batch = math.inf, self._root()
+        growth = Growth(self._layers, self._outlook, pooled=True)
+        for depth in range(len(self._layers.members)):
+            if growth.has_many_subsets(depth, batch):
+                return None
+            kinds, found = outlet_kinds(self._layers, depth + 1), batch.take(np.zeros(0, dtype=np.intp))
+            for children in gathered(self._in_time(growth.children(depth, batch), batch)):
+                children = self._hopeful(depth + 1, pooled(children, kinds, step))
+                if len((found := pooled(joined([found, children]), kinds, step)).bound) > _MOST_POOLED:
+                    return None
+            if not len((batch := found).bound):
+                break
+        self._left_out = min(self._left_out, batch.bound.min(initial=math.inf))
+        return self._bound()
+
     def beam(self, width: int) -> float:
         """Follow only the most promising designs of each layer."""
         self._left_out, batch = math.inf, self._root()
@@ -92,8 +126,6 @@ class Enumeration:
     def complete(self) -> float:
         """Follow every design, depth first and in batches, the most promising first."""
         self._left_out = math.inf
-        if (flows := self._search.best_flows) is not None:
-            self._outlook = Outlook(self._layers, self._layers.mixtures(np.flatnonzero(flows)))
         self._visit(0, self._root())
         return self._bound()
 
@@ -115,11 +147,14 @@ class Enumeration:
     def _children(self, depth: int, batch: Partials, quick: bool = False) -> Iterator[Partials]:
         """The designs one layer on that may still win, with their bounds."""
         for children in gathered(self._in_time(self._growth.children(depth, batch, quick), batch)):
-            self.work += len(children.bound)
-            totals = self._outlook.least_totals(depth + 1, children)
-            bound = np.maximum(children.bound, totals[:, 0])
-            hopeful = (bound < self._bar) & (totals[:, 1:] <= self._caps).all(axis=1)
-            yield children._replace(bound=bound).take(np.flatnonzero(hopeful))
+            yield self._hopeful(depth + 1, children)
+
+    def _hopeful(self, depth: int, batch: Partials) -> Partials:
+        self.work += len(batch.bound)
+        totals = self._outlook.least_totals(depth, batch)
+        bound = np.maximum(batch.bound, totals[:, 0])
+        hopeful = (bound < self._bar) & (totals[:, 1:] <= self._caps).all(axis=1)
+        return batch._replace(bound=bound).take(np.flatnonzero(hopeful))
 
     def _in_time(self, parts: Iterator[Partials], batch: Partials) -> Iterator[Partials]:
         while self._search.remaining > 0:

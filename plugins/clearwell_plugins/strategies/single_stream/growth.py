@@ -18,10 +18,15 @@ _FEW_STREAMS = 5  # a quick search tries every subset of up to this many
 
 
 class Growth:
-    def __init__(self, layers: Layers, outlook: Outlook) -> None:
+    """For `pooled` designs, whose loads are too light, a limit that a load helps to meet is left out."""
+
+    def __init__(self, layers: Layers, outlook: Outlook, pooled: bool = False) -> None:
         self._layers, self._outlook = layers, outlook
         self._problem = problem = layers.problem
-        self._limits = [lenient_limits(node) for node in problem.nodes]
+        self._limits = []
+        for rows, allowances in map(lenient_limits, problem.nodes):
+            kept = (rows[:, 1:] >= 0).all(axis=1) | (not pooled)
+            self._limits.append((rows[kept], allowances[kept]))
         self._rules = problem.rules.T.astype(np.int16)
         relief = np.array([np.minimum(self._rules[members].min(axis=0), 0) for members in layers.members])
         self._rule_room = problem.rule_limits - (relief.sum(axis=0) - relief.cumsum(axis=0))  # after each layer

@@ -77,21 +77,6 @@ class Layers:
         water: Array = np.linalg.lstsq(rows, targets, rcond=1e-13)[0]
         return water
 
-    def mixtures(self, arcs: NDArray[np.intp]) -> Array:
-        """The water that has yet to enter each layer, mixed and per unit, in a design without a return."""
-        problem, inlets = self.problem, np.zeros((len(self.problem.nodes), self.problem.size))
-        held = np.zeros((len(self.members), problem.size))
-        for node, stream in self.sources.items():
-            inlets[node] = stream
-        for arc in sorted((problem.arcs[index] for index in arcs), key=lambda arc: self.depth[arc.origin]):
-            outlet, inlet = problem.outlets[arc.outlet], inlets[arc.origin]
-            excess = np.maximum(problem.nodes[arc.origin].clamps @ inlet, 0.0)
-            stream = outlet.matrix @ inlet + outlet.offset - outlet.shed @ excess
-            inlets[arc.to] += stream
-            held[self.depth[arc.origin] + 1 : self.depth[arc.to] + 1] += stream
-        mixtures: Array = held / np.maximum(held[:, :1], 1e-12)
-        return mixtures
-
     def design(self, arcs: NDArray[np.intp]) -> Design:
         problem, pairs = self.problem, zip(arcs, self.flows(arcs), strict=True)
         return Design({problem.arcs[arc].pipe: float(flow * problem.units[0]) for arc, flow in pairs if flow > 1e-12})

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearwell_plugins.strategies.single_stream.leniency import lenient_limits, lenient_range
+from clearwell_plugins.strategies.single_stream.partials import Partials, least_by_group
 
 if TYPE_CHECKING:
     from clearwell.toolkit import Array, CapitalLaw
     from clearwell_plugins.strategies.single_stream.layers import Layers
-    from clearwell_plugins.strategies.single_stream.partials import Partials
 
 _MOST_ROUTES = 128  # in one table: more prune little more, and take longer to try
 _ALL_ROUTES = 8000  # in all tables
@@ -37,20 +37,17 @@ def _least_rate(law: CapitalLaw, greatest: float) -> float:
 
 
 class Outlook:
-    """`mixtures` is the water that a good design holds at each layer. It only guides which routes are merged."""
-
-    def __init__(self, layers: Layers, mixtures: Array | None = None) -> None:
+    def __init__(self, layers: Layers) -> None:
         self._layers, self._problem = layers, layers.problem
         problem, depths = layers.problem, len(layers.members) + 1
         self._capacity = len(problem.totals)  # the row after the totals; the guards follow it
         self._guards, self._importance = self._find_guards()
-        shape = self._capacity + 1 + len(self._importance), problem.size
+        shape = self._capacity + len(self._importance), problem.size
         self._rates = np.array([self._own_rates(node) for node in range(len(problem.nodes))])
         prices = np.abs(self._rates[:, 0, 0])
         self.usual_price = float(np.median(prices[prices > 0])) if prices.any() else 1.0  # of a unit of water in a node
         feed = sum(layers.sources.values(), np.eye(problem.size)[0])
         self._usual_loads = np.concatenate([[0.0], feed[1:] / feed[0] + 0.1])
-        self._mixtures = np.tile(feed / feed[0], (depths, 1)) if mixtures is None else mixtures
         self._tables = [np.zeros((1, *shape)), np.zeros((0, *shape))]
         self._table = np.full((depths, len(problem.outlets) + 1), _DEAD_END)  # by layer and outlet
         self._table[:, -1] = _EMPTY
@@ -62,7 +59,7 @@ class Outlook:
         self._by_figure = [self._for_trying(table) for table in self._tables]
 
     def _find_guards(self) -> tuple[list[dict[int, Array]], Array]:
-        """Each node's rows by figure, and how much each guard counts when routes are compared."""
+        """Each node's rows by figure, and how much each figure counts when routes are compared."""
         subjects: dict[tuple[bool, bytes], int] = {}
         guards = []
         for node in self._problem.nodes:
@@ -72,7 +69,7 @@ class Outlook:
                     subject = node.kind == "sink", np.round(row[1:] / row[1:].max(), 6).tobytes()
                     rows[subjects.setdefault(subject, self._capacity + 1 + len(subjects))] = row / -row[0]
             guards.append(rows)
-        return guards, np.array([2.0 if at_sink else 1.0 for at_sink, _ in subjects])
+        return guards, np.array([2.0, *(2.0 if at_sink else 1.0 for at_sink, _ in subjects)])
 
     def _own_rates(self, index: int) -> Array:
         """The least that a stream adds to each total in a node and in the pipe to it."""
@@ -104,7 +101,7 @@ class Outlook:
                 if ends and (later, *ends) not in known:
                     known[later, *ends] = len(self._tables)
                     table = np.concatenate([self._tables[later], *(routes[node] for node in ends)])
-                    self._tables.append(table if len(table) <= most else self._merged(table, most, depth))
+                    self._tables.append(table if len(table) <= most else self._merged(table, most))
                 self._table[depth, outlet] = known.get((later, *ends), later)
 
     def _routes_through(self, index: int, depth: int) -> Array:
@@ -134,24 +131,21 @@ class Outlook:
         self._relief[depth] = np.minimum(self._relief[depth], routes.min(axis=0))
         return routes[1:]
 
-    def _merged(self, table: Array, count: int, depth: int) -> Array:
+    def _merged(self, table: Array, count: int) -> Array:
         """Each route joins the one of `count` leaders that it improves least. Dear routes matter less."""
-        mixture, guards = self._mixtures[depth], table[:, self._capacity + 1 :, 1:]
-        prices = np.array([table[:, 0] @ mixture, table[:, 0, 0]]) / self.usual_price
-        prices -= prices.min(axis=1, keepdims=True)
-        strains = np.log1p(np.maximum([guards @ mixture[1:], guards @ self._usual_loads[1:]], 0.0)) * self._importance
-        crowding = np.log1p(100 * np.maximum(table[:, self._capacity, 0], 0.0))
-        traits = np.vstack([20 * np.arctan(prices / 20), 2 * crowding, 3 * strains[0].T, 0.5 * strains[1].T])
-        price = prices[0]
-        traits, weight = traits.astype(np.float32), 1 / (1 + (price / 20) ** 2)
+        price = (table[:, 0, 0] - table[:, 0, 0].min()) / self.usual_price
+        figures = np.maximum(table @ self._usual_loads, 0.0).T
+        figures[self._capacity] = 100 * table[:, self._capacity, 0]
+        strains = self._importance[:, None] * np.log1p(np.maximum(figures[self._capacity :], 0.0))
+        traits = np.vstack([20 * np.arctan(price / 10), np.log1p(figures[0] / self.usual_price), strains])
+        traits, weight = traits.astype(np.float32), 1 / (1 + (price / 10) ** 2)
         loss, group, leader = np.full(len(table), np.inf), np.zeros(len(table), dtype=int), price.argmin()
         for number in range(count):
             lost = np.maximum(traits[:, leader, None] - traits, 0).sum(axis=0) * np.maximum(weight, weight[leader])
             group[lost < loss], loss = number, np.minimum(loss, lost)
             if loss[leader := loss.argmax()] <= 0:
                 break
-        order = np.argsort(group, kind="stable")
-        return np.minimum.reduceat(table[order], np.flatnonzero(np.diff(group[order], prepend=-1)), axis=0)
+        return least_by_group(table, group)
 
     def _for_trying(self, table: Array) -> tuple[Array, NDArray[np.float32]]:
         guards = table[:, self._capacity :]

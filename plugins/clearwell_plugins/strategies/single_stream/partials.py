@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from clearwell.toolkit import Array
 
 Rows = NDArray[np.intp]
+Number = TypeVar("Number", bound=np.number[Any])
 BATCH = 4000  # designs that are grown at once
 
 
@@ -76,3 +77,9 @@ def distinct(rows: Rows) -> tuple[Rows, Rows]:
             key = np.unique(key, return_inverse=True)[1]
         key = key * base + column
     return np.unique(key, return_index=True, return_inverse=True)[1:]
+
+
+def least_by_group(values: NDArray[Number], groups: Rows) -> NDArray[Number]:
+    """The entrywise minimum of the rows of each group, in the order of the groups' numbers."""
+    order = np.argsort(groups, kind="stable")
+    return np.minimum.reduceat(values[order], np.flatnonzero(np.diff(groups[order], prepend=-1)), axis=0)

@@ -1,10 +1,14 @@
+import itertools
 import math
+import random
 from functools import cache
 
 import pytest
 
 import clearwell
+from clearwell.toolkit import Search, Settings, Superstructure
 from clearwell_plugins.strategies.single_stream import enumeration, milp, outlook
+from clearwell_plugins.strategies.single_stream.layers import Layers
 from tests.plugins.strategies.single_stream.cases import best_by_set, passing_audits, small_case
 
 SCALES = (1.0, 1e-3, 1e3)
@@ -32,6 +36,7 @@ def tried(library):
 def unaided(monkeypatch):
     """No quick search finds the optimum first, so a false bound would cut it off. Routes are merged a great deal."""
     monkeypatch.setattr(enumeration, "_BEAMS", ())
+    monkeypatch.setattr(enumeration, "_POOLING_STEPS", ())
     monkeypatch.setattr(outlook, "_MOST_ROUTES", 4)
     monkeypatch.setattr(milp, "_find_start", lambda search, layers: None)
 
@@ -78,9 +83,10 @@ def test_milp_finds_the_best_sets_with_returns(seed, tried, library, unaided):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_a_beam_of_one_design_proves_no_false_bound(seed, tried, library, monkeypatch):
+def test_a_beam_of_one_design_and_coarse_pooling_prove_no_false_bound(seed, tried, library, monkeypatch):
     case, audits = tried(seed)
     monkeypatch.setattr(enumeration, "_BEAMS", (1,))
+    monkeypatch.setattr(enumeration, "_POOLING_STEPS", (3.0, 0.5))
     monkeypatch.setattr(enumeration.Enumeration, "complete", lambda self: -math.inf)
     result = clearwell.solve(case, strategy="enumerate", library=library, reasons=False)
     if audits:
@@ -89,6 +95,31 @@ def test_a_beam_of_one_design_proves_no_false_bound(seed, tried, library, monkey
         assert result.bound is None or result.bound <= best + 1e-6 * abs(best)
     else:
         assert result.audit is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pooling_many_makes_of_each_unit_gives_a_true_bound_close_to_the_optimum(seed, library):
+    rng = random.Random(seed)
+    makes = {
+        f"{task}{number}": {
+            "task": task,
+            "removal": {"A": rng.uniform(0.6, 0.8)},
+            "capital": {"factor": rng.uniform(10, 20), "exponent": 0.5},
+        }
+        for task in ("first", "second")
+        for number in range(12)
+    }
+    # Two units are needed, and each costs its factor times √100.
+    best = min(
+        10 * (one["capital"]["factor"] + two["capital"]["factor"])
+        for one, two in itertools.combinations(makes.values(), 2)
+        if one["task"] != two["task"] and 100 * (1 - one["removal"]["A"]) * (1 - two["removal"]["A"]) <= 7
+    )
+    case = clearwell.load_case(plant(treatments=makes, sinks={"river": {"limit": {"A": 7}}}), library=library)
+    search = Search(Superstructure(case), {"cost": 1}, Settings(), 60)
+    searches = enumeration.Enumeration(search, Layers(search.problem))
+    assert 200 <= searches.pool(1.0) <= best * (1 + 1e-9)
+    assert searches.pool(1e-6) == pytest.approx(best)
 
 
 @BOTH
