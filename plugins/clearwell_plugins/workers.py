@@ -74,8 +74,12 @@ def run_all(
             finishing = ((index, _attempt(function, task)) for index, task in waiting.items())
         for index, outcome in finishing:
             done[index] = outcome
-            if files and outcome.error is None:
-                write_whole(files[index], json.dumps(outcome.value).encode())
+            try:
+                if files and outcome.error is None:
+                    write_whole(files[index], json.dumps(outcome.value).encode())
+            except ClearwellError:
+                print(f"{journal} cannot be written, so this run cannot resume if it is interrupted.", file=sys.stderr)
+                files = []
             advance()
     for file in files:
         file.unlink(missing_ok=True)

@@ -120,7 +120,7 @@ def robust_figures(
             "worst_case": worst_case,
             "guaranteed": found.is_guaranteed,
             "rounds": found.rounds,
-            "binding_scenarios": [scenario.name for scenario in found.binding],
+            "binding": [{"scenario": scenario.name, "subject": subject} for scenario, subject in found.binding],
             "obstacles": obstacles,
         },
         "nominal": {"selected": list(nominal.selected), **{key: before[key] for key in _HEADLINES}},

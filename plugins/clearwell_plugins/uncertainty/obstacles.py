@@ -13,7 +13,7 @@ from clearwell_plugins.uncertainty.risk import Requirement
 from clearwell_plugins.uncertainty.solver import Solver
 from clearwell_plugins.uncertainty.surrogate import Cut, Scenario, Surrogate, limits_on
 
-_SHARE = 0.1  # of the time limit, for each question
+_SHARE = 0.2  # of the time limit, for each question
 T = TypeVar("T")
 
 
@@ -49,12 +49,9 @@ class Diagnosis:
         for scenario in dict.fromkeys(key[0] for key in (*surrogate.tightened, *(() if cuts else surrogate.cuts))):
             if self._is_infeasible(scenario, functools.partial(surrogate.written_out, scenario)):
                 own = [cut for cut in surrogate.cuts if cut.scenario == scenario]
-                return [[limit for limit in self.bounds() if limit.scenario == scenario] or self._limits(own)]
+                bounds = [Limit(at, key, None) for at, key in surrogate.tightened if at == scenario]
+                return [[*bounds, *self._limits(own)] or _shortfalls(own)]
         return []
-
-    def bounds(self) -> Obstacle:
-        """The caps and flow bounds that were tightened for some scenario."""
-        return [Limit(scenario, requirement, None) for scenario, requirement in self._surrogate.tightened]
 
     def _limits(self, cuts: Sequence[Cut]) -> Obstacle:
         limits = []
@@ -69,8 +66,7 @@ class Diagnosis:
         flows = [limit for limit in limits if limit.requirement.subject == WATER]
         others = [limit for limit in limits if limit not in flows]
         needed = _least(others, lambda kept: self._conflict(cuts, [limit for limit in others if limit not in kept]))
-        shortfalls = [Limit(cut.scenario, Requirement("treatments", "shortfall", cut.subject), None) for cut in cuts]
-        return [*needed, *flows] or shortfalls
+        return [*needed, *flows] or _shortfalls(cuts)
 
     def _conflict(self, cuts: Sequence[Cut], waived: Sequence[Limit] = ()) -> bool:
         question = frozenset(cuts), frozenset(waived)
@@ -84,6 +80,10 @@ class Diagnosis:
             self._answers[question] = self._solver(case(), _SHARE * self._solver.time_limit).status == "infeasible"
             self._spent += time.monotonic() - began
         return self._answers.get(question, False)
+
+
+def _shortfalls(cuts: Sequence[Cut]) -> Obstacle:
+    return [Limit(cut.scenario, Requirement("treatments", "shortfall", cut.subject), None) for cut in cuts]
 
 
 def _least(items: list[T], conflict: Callable[[list[T]], bool]) -> list[T]:

@@ -18,11 +18,10 @@ from clearwell_plugins.uncertainty.obstacles import Diagnosis, Obstacle
 from clearwell_plugins.uncertainty.risk import Requirement, Risk, assess, sized
 from clearwell_plugins.uncertainty.scenarios import Scenarios
 from clearwell_plugins.uncertainty.solver import Solver
-from clearwell_plugins.uncertainty.surrogate import Breach, Scenario, Surrogate
+from clearwell_plugins.uncertainty.surrogate import Breach, Cut, Scenario, Surrogate
 
 _RUNNERS_UP = 10  # trains that are judged by their true expected cost where the surrogate is not exact
-_ROUND = 0.25  # of the time that is left, for a solve whose design may yet fail a scenario
-_SHORTEST_ROUND = 0.08  # of the time limit
+_ROUND = 0.1  # of the time limit, for a solve whose design may yet fail a scenario
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Robust:
     objective: float | None
     bound: float | None
     rounds: int
-    binding: list[Scenario]
+    binding: list[Cut]
     obstacles: list[Obstacle]
     is_guaranteed: bool
 
@@ -87,9 +86,9 @@ class _Search:
     def run(self, nominal: Design) -> Robust:
         surrogate = self._surrogate
         surrogate.require(self._judge(nominal, every_limit=not surrogate.has_limits).breaches)
-        starts, is_last = [surrogate.from_nominal(nominal)], False
+        starts, seconds = [surrogate.from_nominal(nominal)], _ROUND * self._solver.time_limit
         while self._remaining > 0 or not self._rounds:
-            found = self._solve(starts, is_last)
+            found = self._solve(starts, min(seconds, self._remaining))
             if found.status == "infeasible":
                 if status := "unknown" if self._best else self._explain():
                     return self._outcome(status)
@@ -99,17 +98,18 @@ class _Search:
             if found.audit and trials[0].breaches:
                 if not surrogate.require(trials[0].breaches, found.audit):
                     break
-            elif found.status == "optimal" or is_last:
+                seconds = min(seconds, max(self._remaining / 2, _ROUND * self._solver.time_limit))
+            elif found.status == "optimal" or found.seconds < min(seconds, self._remaining) / 2:  # no more to try
                 break
-            is_last = not (trials and trials[0].breaches)
+            else:  # with a design that holds, the rest of the time goes to improving it
+                seconds = self._remaining if trials else 2 * seconds
         return self._outcome("unknown")
 
-    def _solve(self, starts: list[Design], is_last: bool) -> Result:
+    def _solve(self, starts: list[Design], seconds: float) -> Result:
         is_train = self._case.network.mode == "single-stream"
-        seconds = max(_ROUND * self._remaining, _SHORTEST_ROUND * self._solver.time_limit)
         found = self._solver(
             self._surrogate.case(),
-            self._remaining if is_last else seconds,
+            seconds,
             starts=starts,
             alternatives=_RUNNERS_UP if is_train and (self._case.caps or not self._is_exact) else 0,
         )
@@ -149,11 +149,9 @@ class _Search:
     def _explain(self) -> str | None:
         """The status once the surrogate has no design; None if giving up some scenarios lets the search go on."""
         found = self._diagnosis.obstacles()
-        if not self._spare:
-            is_proved = self._surrogate.is_relaxation
-            self._obstacles = found or ([self._diagnosis.bounds()] if is_proved and self._surrogate.tightened else [])
-            return "infeasible" if found or is_proved else "unknown"
         self._obstacles += found
+        if not self._spare:
+            return "infeasible" if found or self._surrogate.is_relaxation else "unknown"
         if len({o[0].scenario for o in self._obstacles if all(x.scenario == o[0].scenario for x in o)}) > self._spare:
             return "infeasible"
         numbered = [
@@ -166,7 +164,7 @@ class _Search:
 
     def _outcome(self, otherwise: str) -> Robust:
         surrogate, best, case = self._surrogate, self._best, self._case
-        binding = list(dict.fromkeys(key[0] for key in (*surrogate.cuts, *surrogate.tightened)))
+        binding = list(dict.fromkeys([*surrogate.cuts, *(Cut(at, key.subject) for at, key in surrogate.tightened)]))
         seconds = time.monotonic() - self._began
         if best is None:
             result = Result(case, "infeasible" if otherwise == "infeasible" else "unknown", None, seconds=seconds)

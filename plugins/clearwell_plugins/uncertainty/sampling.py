@@ -21,7 +21,9 @@ def sample(inputs: Sequence[Input], count: int, seed: int, draw: int = 0) -> Arr
     if not inputs:
         return np.zeros((count, 0))
     state = np.random.RandomState([seed, draw])
-    shares = _latin_hypercube()(len(inputs), samples=count, random_state=state)
+    # pyDOE3 prefers another generator, but this one gives a seed the same samples on every Python.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        shares = _latin_hypercube()(len(inputs), samples=count, random_state=state)
     wanted = _correlations(inputs)
     linked = np.flatnonzero((wanted != 0).sum(axis=0) > 1)
     if len(linked) and count > 1:
@@ -42,10 +44,9 @@ def _latin_hypercube() -> Callable[..., Array]:
         vars(stand_in)["__getattr__"] = lambda key, name=name: getattr(importlib.import_module(f"scipy.{name}"), key)
         setattr(scipy, name, stand_in)
     try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            sampler: Callable[..., Array] = importlib.import_module(
-                "pyDOE2" if sys.version_info < (3, 12) else "pyDOE3"
-            ).lhs
+        sampler: Callable[..., Array] = importlib.import_module(
+            "pyDOE2" if sys.version_info < (3, 12) else "pyDOE3"
+        ).lhs
     finally:
         for name in waiting:
             if f"scipy.{name}" not in sys.modules:

@@ -158,7 +158,12 @@ def verdict(document: Document) -> Iterator[str]:
         else:
             yield f"No design that holds {goal} was found, and it is not proved that none exists."
         yield from map(_obstacle, found["obstacles"][:_SHOWN])
+        if found["binding"] and not found["obstacles"]:
+            held = dict.fromkeys(f"{row['subject']} in {_scenario(row)}" for row in found["binding"][::-1][:_SHOWN])
+            yield f"The search ended when it had to meet the limits on {', '.join(held)}."
         yield "Narrow the ranges, offer more technologies with --add, or ask for a lower --reliability."
+        if found["status"] == "unknown":
+            yield "A longer --time-limit may also help."
         return
     comparison = document["comparison"]
     changes = [

@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from tests.framework.report.browser import chromium, opened
 from tests.plugins.uncertainty.cases import FEED, plant
 
 
@@ -67,6 +68,14 @@ def test_no_design_ends_with_code_3_and_the_reason(command, file, tmp_path, more
 def test_a_bad_request_ends_with_code_2_and_its_remedy(command, file, more, said):
     ran = command("uncertainty", file, *more, "--json")
     assert (ran.code, ran.out, said in ran.err) == (2, "", True)
+
+
+def test_the_refinery_s_report_has_no_error_request_or_overlapping_label(command, tmp_path):
+    with chromium() as browser:
+        command("uncertainty", "refinery", "--robust", "--sensitivity", "morris", "--out", tmp_path)
+        page, faults = opened(browser, tmp_path / "report.html")
+        assert faults == []
+        assert page.locator("section", has=page.get_by_role("heading", name="Distributions")).locator("svg").count() > 5
 
 
 def test_the_refinery_s_cheapest_train_is_at_risk_and_its_robust_one_is_not(command):

@@ -53,6 +53,12 @@ def test_a_damaged_entry_of_the_journal_is_solved_again(tmp_path, capsys):
     assert "Sums: resuming, with 1 of 2 done" in capsys.readouterr().err
 
 
+def test_a_journal_that_cannot_be_written_costs_no_result(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert run_all(abs, [-1, -2], journal=tmp_path / "file" / "journal") == [Outcome(1), Outcome(2)]
+    assert capsys.readouterr().err.count("cannot resume") == 1
+
+
 def test_a_scheduler_without_workers_is_reported(monkeypatch):
     monkeypatch.setattr(workers, "_PATIENCE", 2)
     with cluster(0) as running, pytest.raises(clearwell.ClearwellError, match="has no workers"):
