@@ -73,9 +73,10 @@ def _related(subject: str, measures: Mapping[str, Mapping[str, float]]) -> set[s
 
 def _effect(technology: Technology, names: Collection[str]) -> float:
     """The largest share of any of some components that a technology takes out of its primary outlet."""
-    lost = technology.secondary.get(WATER, 0.0)
+    # What leaves only in step with the water lowers no concentration.
+    wasted, lost = (table.get(WATER, 0.0) for table in (technology.removal, technology.secondary))
     shares = [
-        *(share for name, share in technology.removal.items() if name in names),
+        *(share - wasted for name, share in technology.removal.items() if name in names),
         *(share - lost for name, share in technology.secondary.items() if name in names),
         *(1.0 for name in technology.outlet if name in names),
     ]

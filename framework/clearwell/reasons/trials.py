@@ -72,5 +72,5 @@ class Trials:
             result = Result(case, "unknown", None)
         except KeyboardInterrupt:
             result = Result(case, "unknown", None, warnings=(INTERRUPTED,))
-        self._interrupted = INTERRUPTED in result.warnings
+        self._interrupted = result.interrupted
         return result
