@@ -132,7 +132,7 @@ class Envelopes:
             highs.setOptionValue("simplex_strategy", _DUAL if attempt else method)
             highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline - time.monotonic(), 1e-3))
             highs.run()
-            iterations, status = max(highs.getInfoValue("simplex_iteration_count")[1], 0), highs.getModelStatus()
+            iterations, status = max(highs.getInfo().simplex_iteration_count, 0), highs.getModelStatus()
             self.work += 2e-4 + 1e-7 * len(self._entries) + iterations * (8e-6 + 6e-9 * len(self._entries))
             if status == _STATUS.kInfeasible and self._is_proved_empty():
                 return Solution(math.inf)
