@@ -134,6 +134,8 @@ class Search:
         return max(1e-7 * min(filter(None, sizes), default=1.0), 1e-8 * abs(self.objective))
 
     def _consider(self, design: Design) -> float | None:
+        if not design.flows.keys() <= self.network.terms.keys():  # a start from a case with other units or pipes
+            return None
         found = audit(self.network, design)
         if found.violations or any(found.weighted(w) > cap + TOLERANCE * abs(cap) + 1e-12 for w, cap in self._caps):
             return None
