@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from clearwell.case.candidates import with_library_candidates
 from clearwell.case.case import Case, library_names, plain, withdrawal_faults
 from clearwell.case.catalogue import Catalogue
+from clearwell.case.checks import IDLE_FORBID, idle_forbids
 from clearwell.case.files import READ, read_case
 from clearwell.case.findings import Findings
 from clearwell.case.fractionation import fractionate
@@ -167,8 +168,10 @@ class Library:
         document = self._resolved(document, add, findings)
         if late := {path: value for path, value in values.items() if path not in early}:
             document = self._resolved(with_values(document, late, catalogue, findings), (), findings)
-        if findings.notes and isinstance(earlier := document.get("notes", []), list):
-            document["notes"] = [*earlier, *(note for note in findings.sentences() if note not in earlier)]
+        if isinstance(earlier := document.get("notes", []), list):
+            earlier = [note for note in earlier if not str(note).startswith(IDLE_FORBID)]  # it may have been put right
+            notes = [*findings.sentences(), *idle_forbids(document)]
+            document["notes"] = [*earlier, *(note for note in notes if note not in earlier)]
         # A treatment whose technology is unknown has no keys; that is one fault, not several.
         hollow = {fault.place.removesuffix("technology") + "task" for fault in findings.faults}
         findings.faults += withdrawal_faults(table(document, "treatments"), without)

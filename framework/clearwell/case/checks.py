@@ -14,6 +14,7 @@ from clearwell.case.values import WATER
 from clearwell.errors import Fault, suggestion
 
 SECTIONS = ("sources", "processes", "treatments", "sinks")
+IDLE_FORBID = "An entry of network.forbid has no effect: "
 TOTALS = {
     "cost": "$/yr",
     "capital": "$",
@@ -63,6 +64,11 @@ def _names(holder: object, key: str) -> list[str]:
     return [name for name in items(holder, key) if isinstance(name, str)]
 
 
+def _guess(name: str, known: list[str]) -> str:
+    """The question to ask if a name looks like a misspelling, else nothing."""
+    return suggestion(name, known, otherwise=" ").strip()
+
+
 def _definitions(document: Mapping[str, Any]) -> Iterator[Fault]:
     seen: dict[str, str] = {}
     for section in SECTIONS:
@@ -106,7 +112,7 @@ def _substances(document: Mapping[str, Any], also_known: tuple[str, ...]) -> Ite
             yield Fault(place, f'"{name}" is a measure; here give its components: {parts}')
         else:
             known = [*also_known, *(known for kind in may_be for known in defined[kind])]
-            remedy = suggestion(name, known, "If it is a new one, add it to the list `components`.")
+            remedy = f"{_guess(name, known)} If it is a new one, add it to the list `components`.".lstrip()
             yield Fault(place, f'"{name}" is not a known component. {remedy}')
 
 
@@ -156,6 +162,17 @@ def _pattern_places(document: Mapping[str, Any]) -> Iterator[tuple[str, object, 
 
 
 def _patterns(document: Mapping[str, Any]) -> Iterator[Fault]:
+    return (fault for fault, is_harmless in _unmatched(document) if not is_harmless)
+
+
+def idle_forbids(document: Mapping[str, Any]) -> list[str]:
+    """A sentence for each name in `forbid` that is no node of this case, and is not like one either."""
+    found = (f"{IDLE_FORBID}{fault.message}" for fault, is_harmless in _unmatched(document) if is_harmless)
+    return list(dict.fromkeys(found))
+
+
+def _unmatched(document: Mapping[str, Any]) -> Iterator[tuple[Fault, bool]]:
+    """Each name in a pattern that picks nothing, and whether it merely forbids what does not exist anyway."""
     tasks = _names(table(document, "network"), "tasks")
     by_section = {s: {name: text(entry, "task") for name, entry in table(document, s).items()} for s in SECTIONS}
     for place, given, sections in _pattern_places(document):
@@ -167,8 +184,10 @@ def _patterns(document: Mapping[str, Any]) -> Iterator[Fault]:
         nodes = {name: task for section in sections for name, task in by_section[section].items()}
         candidates = [*nodes.items(), *(("", task) for task in tasks)]
         if not any(matches(pattern, name, task, outlet) for name, task in candidates for outlet in OUTLETS):
-            remedy = suggestion(pattern, [*nodes, *(f"task:{task}" for task in tasks)])
-            yield Fault(place, f'"{pattern}" is none of the {" or ".join(sections)}. {remedy}')
+            known = [*nodes, *(f"task:{task}" for task in tasks)]
+            is_slip = _guess(pattern, known) or ":" in str(given) or pattern.rpartition(".")[0] in nodes
+            message = f'"{pattern}" is none of the {" or ".join(sections)}. {suggestion(pattern, known)}'
+            yield Fault(place, message), place.startswith("network.forbid.") and not is_slip
 
 
 def _totals(document: Mapping[str, Any]) -> Iterator[Fault]:

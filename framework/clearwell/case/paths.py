@@ -68,8 +68,8 @@ def with_values(document: Mapping[str, Any], values: Mapping[str, Any], source: 
 
 def _assign(document: dict[str, Any], path: str, value: Any) -> None:
     keys = split_path(document, path)
-    if keys[0] in _NAMED_TABLES and len(keys) > 2 and keys[1] not in document.get(keys[0], {}):
-        raise KeyError(f'there is no "{keys[1]}" among the {keys[0]}. {suggestion(keys[1], document.get(keys[0], {}))}')
+    if keys[0] in _NAMED_TABLES and len(keys) > 2 and keys[1] not in (named := _children(document.get(keys[0]))):
+        raise KeyError(f'there is no "{keys[1]}" among the {keys[0]}. {suggestion(keys[1], named)}')
     holder: Any = document
     for depth, key in enumerate(keys):
         last = depth == len(keys) - 1
@@ -88,12 +88,12 @@ def _assign(document: dict[str, Any], path: str, value: Any) -> None:
         else:
             holder[slot] = value
     if keys[0] in ("treatments", "utilities") and len(keys) > 2 and keys[2] != "figures":
-        forget_figures(document[keys[0]][keys[1]], ".".join(keys[2:]))
+        forget_figures(_children(document[keys[0]])[keys[1]], ".".join(keys[2:]))
 
 
 def forget_figures(treatment: dict[str, Any], path: str) -> None:
     """Drop the recorded origin of what lies at or under a path, once a user has replaced it."""
-    if isinstance(treatment.get("figures"), Mapping):
+    if isinstance(_children(treatment).get("figures"), Mapping):
         figures = treatment["figures"].items()
         treatment["figures"] = {key: figure for key, figure in figures if not f"{key}.".startswith(f"{path}.")}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,11 +70,16 @@ def open_case(
     set_: list[str] | None = None,
 ) -> tuple[Library, Case]:
     """The library, and the case with the changes that the options ask for. Names may be separated by commas."""
+    from clearwell.case.checks import IDLE_FORBID
     from clearwell.library import Library, load_case
 
     library = Library(db)
     added, withdrawn = ([name.strip() for text in names or () for name in text.split(",")] for names in (add, without))
-    return library, load_case(case, add=added, without=withdrawn, values=values(set_), library=library)
+    loaded = load_case(case, add=added, without=withdrawn, values=values(set_), library=library)
+    for note in loaded.notes:
+        if note.startswith(IDLE_FORBID):
+            print(f"Warning: {note}", file=sys.stderr)
+    return library, loaded
 
 
 def deliver(result: Result, as_json: bool, out: Path | None, library: Library | None = None) -> None:

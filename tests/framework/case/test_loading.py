@@ -68,7 +68,7 @@ def test_a_plain_case_imports_no_library_for_units_or_workbooks():
 def test_every_problem_is_reported_at_once_with_its_place(faults, small):
     small["sources"]["oily"] |= {"flow": -1, "prize": 2, "concentration": {"A": "5 kg", "Cr7+": 1}}
     small["treatments"] |= {"T2": {"removal": {"A": 95}}, "T3": {"technology": "DAFF"}}
-    small["network"] = {"forbid": [["oily", "T9"]], "mode": "single"}
+    small["network"] = {"forbid": [["oily", "dischrge"]], "mode": "single"}
     small["uncertainty"] = {"sources.oilly.flow": {"uniform": [1, 2]}}
     small["processes"] = {"P": {"load": {"A": 1}}}
     found = faults(small, add=["nothing"], without=["T7"], values={"sinks.dischrage.price": 1})
@@ -79,7 +79,7 @@ def test_every_problem_is_reported_at_once_with_its_place(faults, small):
         "sources.oily.concentration.Cr7+": "not a known component",
         "treatments.T2.removal.A": "0.95 for 95 %",
         "treatments.T3.technology": 'Did you mean "DAF"?',
-        "network.forbid.0.1": '"T9" is none of',
+        "network.forbid.0.1": 'Did you mean "discharge"?',
         "network.mode": "single-stream",
         "uncertainty.sources.oilly.flow": 'Did you mean "oily"?',
         "processes.P": "nothing limits its flow",
@@ -110,12 +110,28 @@ def test_every_problem_is_reported_at_once_with_its_place(faults, small):
         ("treatments.T1.capital.factor", "5 t", "without a unit"),
         ("rules", [{"requires": ["T1"]}], "give unit"),
         ("connections", [{"from": "discharge", "to": "T1"}], "is none of"),
+        ("network.forbid", [["T1.secundary", "discharge"]], "is none of"),
+        ("network.forbid", [["oily", "not:RO"]], "is none of"),
+        ("network.forbid", [["oily", "task:last"]], "is none of"),
+        ("sources.oily.concentration.N", 1, "add it to the list `components`"),
         ("uncertainty", {"sources.oily.flow": {"uniform": [2, 1]}}, "low to high"),
         ("uncertainty", {"network.mode": {"uniform": [1, 2]}}, "not a number"),
     ],
 )
 def test_a_wrong_value_is_refused_with_its_remedy(faults, small, path, value, words):
     assert words in " ".join(faults(small, values={path: value}).values())
+
+
+def test_forbidding_a_unit_that_the_case_lacks_is_noted_until_it_has_one(load, small):
+    case = load(small | {"network": {"forbid": [["P*", "T2"]]}})
+    assert ['"T2" is none of' in note for note in case.notes] == [True]
+    assert load(case).notes == case.notes
+    assert load(case, values={"treatments.T2": {}}).notes == ()
+
+
+@pytest.mark.parametrize("section", [3, "text", [3], [[3]], {"0": [3]}])
+def test_a_value_set_within_a_section_that_is_no_table_is_refused(faults, small, section):
+    assert faults(small | {"treatments": section}, values={"treatments.0.0": 1})
 
 
 def _paths(value, keys=()):
