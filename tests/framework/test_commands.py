@@ -77,8 +77,21 @@ def test_no_design_within_the_time_is_exit_code_4(command):
 )
 def test_bad_input_is_exit_code_2_with_a_remedy(command, case, arguments, said):
     ran = command("solve", case, *arguments, "--json")
-    assert (ran.code, ran.out) == (2, "")
+    assert (ran.code, json.loads(ran.out)["valid"]) == (2, False)
     assert [text for text in said if text not in ran.err] == []
+    assert said[-1] in " ".join(problem["message"] for problem in json.loads(ran.out)["problems"])
+
+
+def test_json_is_one_document_when_an_option_is_wrong_or_the_files_cannot_be_written(command, case):
+    wrong, unwritten = command("solve", case, "--json", "--gap", "x"), command("solve", case, "--json", "--out", case)
+    assert (wrong.code, json.loads(wrong.out)["valid"]) == (2, False)
+    assert (unwritten.code, json.loads(unwritten.out)["selected"]) == (2, ["cheap"])
+
+
+def test_a_forbidden_unit_that_the_case_lacks_gets_a_warning(command, case):
+    ran = command("solve", case, "--json", "--set", 'network.forbid=[["P*", "T2"]]')
+    assert (ran.code, json.loads(ran.out)["selected"]) == (0, ["cheap"])
+    assert '"T2" is none of' in ran.err
 
 
 def test_a_saved_design_can_be_simulated_in_a_changed_case(command, case, tmp_path):

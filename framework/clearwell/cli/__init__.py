@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -24,8 +26,9 @@ from clearwell.cli import (
     solve,
     technologies,
 )
-from clearwell.errors import ClearwellError, PluginError
+from clearwell.errors import ClearwellError, Fault, InputError, PluginError
 from clearwell.plugins import Plugins
+from clearwell.report.printing import print_json
 
 COMMANDS: dict[str, Callable[..., Any] | typer.Typer] = {
     "new": new.new,
@@ -94,8 +97,33 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console with a legacy code page has no arrows
+    with redirect_stdout(sys.stderr):  # what a plugin prints when it is imported is not the command's output
+        application = _application()
+    wants_json = "--json" in (sys.argv[1:] if arguments is None else arguments)
     try:
-        _application()(arguments, prog_name="clearwell")
+        with _always_a_document() if wants_json else nullcontext():
+            application(arguments, prog_name="clearwell")
     except ClearwellError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+@contextmanager
+def _always_a_document() -> Iterator[None]:
+    """Print the problems as JSON if bad input ends a command before it has printed its own document."""
+    printed, faults = io.StringIO(), None
+    try:
+        with redirect_stdout(printed):
+            yield
+    except ClearwellError as error:
+        faults = error.faults if isinstance(error, InputError) else (Fault("", str(error)),)
+        raise
+    except SystemExit as ending:
+        if ending.code == 2:
+            faults = (Fault("", "The command's arguments or options are wrong; standard error says how."),)
+        raise
+    finally:
+        if faults is None or printed.getvalue():
+            sys.stdout.write(printed.getvalue())
+        else:
+            print_json({"valid": False, "problems": [vars(fault) for fault in faults]})

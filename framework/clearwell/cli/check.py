@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from clearwell.cli import options
-from clearwell.errors import InputError
 from clearwell.report.printing import print_json, print_table, print_text
 
 if TYPE_CHECKING:
@@ -21,12 +20,7 @@ def check(
     db: options.Database = None,
 ) -> None:
     """List every problem of a case, or show how it was read. Nothing is solved."""
-    try:
-        _, loaded = options.open_case(case, db, add, without, set_)
-    except InputError as error:
-        if as_json:
-            print_json({"valid": False, "problems": [vars(fault) for fault in error.faults]})
-        raise
+    _, loaded = options.open_case(case, db, add, without, set_)
     summary = _summary(loaded)
     if as_json:
         print_json({"valid": True, "problems": [], **summary})
