@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from clearwell import Catalogue, Fault, InputError, Technology
-from clearwell.toolkit import suggestion, validation_faults
+from clearwell.toolkit import suggestion, treatment_in_standard_units, validation_faults
 from clearwell_db.reading import TABLES
 
 FILE_ENDINGS = (".toml", ".json", ".xlsx", ".xlsm", ".csv", ".tsv")
@@ -42,11 +42,13 @@ class Knowledge:
                 faults.append(Fault(f"cases.{name}", "commands would take this name for a file; leave out its ending"))
         for name, keys in _tables(sections, "technologies", faults).items():
             faults += [Fault(f"technologies.{name}.{k}", _COMPUTED) for k in ("parameters", "settings") if k in keys]
+            converted, found = treatment_in_standard_units(keys)
             try:
-                knowledge.technologies[name] = Technology.model_validate({**keys, "name": name})
+                knowledge.technologies[name] = Technology.model_validate({**converted, "name": name})
             except ValidationError as error:
-                found = validation_faults(error, Technology)
-                faults += [Fault(f"technologies.{name}.{f.place}".rstrip("."), f.message) for f in found]
+                unread = {fault.place.removesuffix(".value") for fault in found}
+                found += [fault for fault in validation_faults(error, Technology) if fault.place not in unread]
+            faults += [Fault(f"technologies.{name}.{f.place}".rstrip("."), f.message) for f in found]
         try:
             knowledge.catalogue = Catalogue.model_validate(sections)
         except ValidationError as error:

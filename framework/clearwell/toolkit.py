@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from clearwell.case.distributions import Distribution
     from clearwell.case.files import read_case
     from clearwell.case.paths import varied, with_values
+    from clearwell.case.quantities import treatment_in_standard_units
     from clearwell.case.schema import Connection
     from clearwell.case.spellings import Speller
     from clearwell.case.variables import Variable, variable
@@ -84,6 +85,7 @@ __all__ = [
     "result_from_dict",
     "run_solver",
     "suggestion",
+    "treatment_in_standard_units",
     "validation_faults",
     "variable",
     "varied",

@@ -44,6 +44,15 @@ def test_an_imported_case_solves_with_the_imported_technology_at_the_imported_in
     assert (result["selected"], result["objective"]) == (["B"], pytest.approx(2 * 0.3 * 2 * 8000))
 
 
+def test_a_technology_takes_units_as_a_case_does(database, command):
+    share = 'removal.oil={ value = "90 %", low = "80 %", source = "A pilot" }'
+    assert command("db", "add", "technology", "X", "--set", share, "--set", "max_flow=240 m³/d").code == 0
+    stored = Library().technologies(["X"])["X"]
+    assert (stored.removal["oil"], stored.figures["removal.oil"].low, stored.max_flow) == pytest.approx((0.9, 0.8, 10))
+    refused = command("db", "edit", "technology", "X", "--set", "max_flow=5 bar", "--set", "removal.oil=150 %")
+    assert (refused.code, "2 problems" in refused.err, "cannot be converted" in refused.err) == (2, True, True)
+
+
 @pytest.mark.parametrize("name", ["out.toml", "out.json"])
 def test_an_export_imports_as_the_same_records(imported, empty, command, name):
     assert command("db", "export", name).code == 0

@@ -9,6 +9,7 @@ from clearwell.case.findings import Findings
 from clearwell.case.mentions import table
 from clearwell.case.paths import split_path
 from clearwell.case.shape import Keys, Shape, case_shape
+from clearwell.errors import Fault
 from clearwell.tables.numbers import Notation, unit_in
 from clearwell.tables.text import trimmed
 from clearwell.tables.units import convert
@@ -28,6 +29,12 @@ def in_standard_units(document: dict[str, Any], findings: Findings) -> dict[str,
     return converted
 
 
+def treatment_in_standard_units(keys: dict[str, Any]) -> tuple[dict[str, Any], list[Fault]]:
+    """The keys of a treatment or a technology with a number for each quantity in text, and what could not be read."""
+    findings = Findings("")
+    return _Converter(findings).walk(keys, case_shape().at("treatments", "*"), ()), findings.faults
+
+
 class _Converter:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
@@ -35,8 +42,10 @@ class _Converter:
         self.units: dict[Keys, str] = {}  # where a number was given in another unit than the case's
 
     def walk(self, value: Any, shape: Shape, keys: Keys) -> Any:
-        if isinstance(value, dict) and keys[0] == "sources" and len(keys) == 2:
+        if isinstance(value, dict) and len(keys) == 2 and keys[0] == "sources":
             self._flow = self.walk(value.get("flow"), shape.at("flow"), (*keys, "flow"))
+        if isinstance(value, dict) and shape.form == "number":  # a number with its origin and range
+            shape = Shape("record", dict.fromkeys(("value", "low", "high"), shape))
         if isinstance(value, dict):
             return {key: self.walk(item, shape.at(key), (*keys, str(key))) for key, item in value.items()}
         if isinstance(value, list):
