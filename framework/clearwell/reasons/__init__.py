@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
+from clearwell.cautions import INTERRUPTED
 from clearwell.errors import Fault, InputError
 from clearwell.library import Library
 from clearwell.reasons.no_design import why_no_design
@@ -23,5 +24,9 @@ def explain(result: Result, *, time_limit: float = 60.0, library: Library | None
     if result.audit is not None and result.strategy is None:
         raise InputError("The request", [Fault("result", "is a simulated design; solve the case, and explain that")])
     trials = Trials(library or Library(), time_limit, result.seed or 0)
-    reasons = why_no_design(result, trials) if result.audit is None else what_limits_cost(result, trials)
-    return dataclasses.replace(result, reasons=tuple(reasons))
+    try:
+        reasons = why_no_design(result, trials) if result.audit is None else what_limits_cost(result, trials)
+    except KeyboardInterrupt:  # between two solves; the result itself must survive it
+        reasons, trials.interrupted = [], True
+    warnings = (*result.warnings, INTERRUPTED) if trials.interrupted and not result.interrupted else result.warnings
+    return dataclasses.replace(result, reasons=tuple(reasons), warnings=warnings)

@@ -30,12 +30,12 @@ class Trials:
     def __init__(self, library: Library, seconds: float, seed: int) -> None:
         self.library, self._seed = library, seed
         self._deadline = time.monotonic() + seconds
-        self._interrupted = False
+        self.interrupted = False
 
     @property
     def remaining(self) -> float:
         seconds = self._deadline - time.monotonic()
-        return 0.0 if self._interrupted or seconds < _SHORTEST else seconds
+        return 0.0 if self.interrupted or seconds < _SHORTEST else seconds
 
     @contextlib.contextmanager
     def share(self, share: float) -> Iterator[None]:
@@ -72,5 +72,5 @@ class Trials:
             result = Result(case, "unknown", None)
         except KeyboardInterrupt:
             result = Result(case, "unknown", None, warnings=(INTERRUPTED,))
-        self._interrupted = result.interrupted
+        self.interrupted = result.interrupted
         return result

@@ -168,6 +168,16 @@ def test_without_time_nothing_is_claimed():
     assert (reason["kind"], reason["proved"]) == ("note", False)
 
 
+@pytest.mark.parametrize("where", ["trials.solve", "no_design.Requirements"])
+def test_ctrl_c_while_seeking_reasons_keeps_the_result(monkeypatch, where):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"clearwell.reasons.{where}", interrupt)
+    result = clearwell.solve(plant({"A": 5}, {"T": {"removal": {"A": 0.9}}}, "single-stream"))
+    assert result.status == "infeasible" and result.interrupted
+
+
 def test_a_value_is_not_called_the_best_when_the_strategy_proves_nothing():
     from clearwell.toolkit import Design, Pipe, Strategy
 
