@@ -41,11 +41,9 @@ def compare_architectures(case: Case, *, least_freshwater: bool = False, **setti
     """Solve the case under each architecture that it has the units for. `settings` are those of each `solve`."""
     variants: list[Variant] = []
     for architecture, recycle, layout in _layouts(case):
-        pipes = Superstructure(layout).terms.keys()
         for frugal in (True, False) if least_freshwater else (False,):
             version = layout.with_values({"minimise": [{"freshwater": 1}, *case.minimise]}) if frugal else layout
-            designs = [v.result.design for v in variants if v.result.design and v.result.design.flows.keys() <= pipes]
-            result = clearwell.solve(version, starts=designs, reasons=False, **settings)
+            result = clearwell.solve(version, starts=[v.result for v in variants], reasons=False, **settings)
             variants.append(Variant(architecture, recycle, frugal, result))
             if result.interrupted:
                 return variants

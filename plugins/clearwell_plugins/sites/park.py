@@ -44,7 +44,7 @@ def plant_shares(result: Result) -> dict[str, dict[str, float]]:
             book(end, pipe.origin, flow / leaving[pipe.origin, pipe.outlet])
         if end is None:
             book(start, pipe.to, flow / entering[pipe.to])
-        payers = [place for place in (start, end) if place in case.plants] or [start or end]
+        payers: list[str | None] = [place for place in (start, end) if place in case.plants] or [start or end]
         for place in payers:
             book(place, pipe, 1 / len(payers))
         if start and end and start != end:
@@ -65,7 +65,7 @@ def _number(value: Any) -> float:
 
 
 def alone(case: Case, plant: str) -> Case:
-    """One plant with the common supplies and sinks, whose limits it then meets by itself. Caps on the park are lifted."""
+    """One plant with the common supplies and sinks, whose limits it meets by itself. The park's caps are lifted."""
     network = Superstructure(case)
     kept: dict[str, Any] = {}
     for section in ("sources", "processes", "treatments", "sinks"):

@@ -16,12 +16,15 @@ clearwell published --out docs/published.md                          # every sce
 clearwell published 'chew-*' --time-limit 60 --out docs/published.md   # some; the others are kept
 ```
 
-The first figure of a scenario is its objective, and the others describe the design. Ours come from a design that has
-passed the audit. A figure **matches** if it is less than one unit of its last printed digit from ours, since some papers
-cut digits off. An objective is **better** or **worse** if it differs by more. **Other data** marks a scenario whose data
-the paper does not give in full. **Proved** means that no design is better by more than 0.01 %, or the command's `--gap`;
-otherwise the column gives the gap that was left at the time limit. Each case states its assumptions in its first lines.
+The first figure of a scenario is its objective, and the others describe the design. Ours come from the simulator.
 
+- A figure **matches** if it is less than one unit of its last printed digit from ours, as some papers cut digits off.
+- An objective that differs by more is **better** or **worse**. Every solved design has passed the audit.
+- **Other data** marks a scenario whose data the paper does not give in full.
+- **Proved** means that no design is better by more than 0.01 %, or the command's `--gap`. Otherwise the column gives
+  the gap that was left at the time limit, which depends on the machine and on what else it was running.
+
+Each case's file states its assumptions.
 Left out are run times, model sizes, figures that are only drawn, and the duties of single exchangers and units.
 """
 _VERDICTS = ("matches", "better", "worse", "other data", "no design")

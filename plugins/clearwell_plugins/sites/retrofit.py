@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import clearwell
 from clearwell import Case, Fault, InputError, Result
-from clearwell.toolkit import Superstructure, figure
+from clearwell.toolkit import Design, Pipe, Superstructure, figure
 from clearwell_plugins.sites.showing import Findings, proof
 
 _NEW_DEMANDS = {"caps": {}, "rules": [], "site.zero_discharge": False}  # of the new design, not of the old plant
@@ -52,11 +52,12 @@ class Retrofit:
         if self.design.audit is None or self.as_is.design is None:
             return []
         network, capital = Superstructure(self.design.case), self.design.audit.capital
-        things = {pipe: terms.existing for pipe, terms in network.terms.items()}.items()
-        units = {name: unit.existing for name, unit in self.design.case.treatments.items()}.items()
-        before, after = ({**d.flows, **d.entering()} for d in (self.as_is.design, self.design.audit.design))
+        capacities: dict[str | Pipe, float] = dict.fromkeys(self.as_is.design.flows, 0.0)
+        capacities |= {pipe: terms.existing for pipe, terms in network.terms.items()}
+        capacities |= {name: unit.existing for name, unit in network.case.treatments.items() if not unit.junction}
+        before, after = (_flows(design) for design in (self.as_is.design, self.design.audit.design))
         changes = []
-        for thing, existing in {**dict.fromkeys(self.as_is.design.flows, 0.0), **dict(things), **dict(units)}.items():
+        for thing, existing in capacities.items():
             was, flow = before.get(thing, 0.0), after.get(thing, 0.0)
             if flow > existing * (1 + 1e-6) or (was and not flow):
                 change = "retired" if not flow else "enlarged" if existing else "new"
@@ -68,6 +69,10 @@ class Retrofit:
     def to_dict(self) -> dict[str, Any]:
         results = {"as_is": self.as_is.to_dict(), "design": self.design.to_dict()}
         return {**self.figures(), "changes": self.changes(), **results}
+
+
+def _flows(design: Design) -> dict[str | Pipe, float]:
+    return dict([*design.flows.items(), *design.entering().items()])
 
 
 def _running_cost(result: Result) -> float:
@@ -116,13 +121,17 @@ def _existing(case: Case) -> Case:
     limits: list[dict[str, Any]] = [{"from": "*", "to": "*", "min_flow": 0, "max_flow": 0}]
     for pipe, terms in kept.items():
         origin = glob.escape(pipe.origin) + f".{pipe.outlet}" * (pipe.origin in case.treatments)
-        limits.append({"from": origin, "to": glob.escape(pipe.to), "max_flow": terms.existing})
-    values = {"minimise": "cost", "connections": [*case.connections, *limits]}
+        limits.append({"from": origin, "to": glob.escape(pipe.to), "max_flow": _capacity(terms)})
+    values: dict[str, Any] = {"minimise": "cost", "connections": [*case.connections, *limits]}
     values |= {"pipes.max_count": None} if case.pipes.max_count is not None else {}
     for name, unit in case.treatments.items():
         if not unit.junction:
-            values |= {f"treatments.{name}.min_flow": 0, f"treatments.{name}.max_flow": unit.existing}
+            values |= {f"treatments.{name}.min_flow": 0, f"treatments.{name}.max_flow": _capacity(unit)}
     return case.with_values(values)
+
+
+def _capacity(part: Any) -> float:
+    return float(part.existing if part.max_flow is None else min(part.existing, part.max_flow))
 
 
 def findings(study: Retrofit) -> list[Findings]:
@@ -136,7 +145,7 @@ def findings(study: Retrofit) -> list[Findings]:
     def percent(name: str) -> float | None:
         return None if (share := figures[name]) is None else 100 * share
 
-    rows = [
+    rows: list[list[object]] = [
         ["running cost as it is", _running_cost(study.as_is), "$/yr"],
         ["running cost after", _running_cost(study.design), "$/yr"],
         ["operating savings", figures["operating_savings"], "$/yr"],

@@ -100,7 +100,8 @@ def test_architectures_work_with_the_librarys_technologies_and_tasks():
     found = network(values | {"sources.effluent.feeds": ["task:screening", "collector"]}, "dairy")
     entries = {pipe.to for pipe in found.pipes if pipe.origin in found.case.sources}
     assert entries - set(found.case.sinks) == {"collector"}
-    assert found.case.with_values({"site.architecture": "integrated"}).network.tasks == clearwell.load_case("dairy").network.tasks
+    integrated = found.case.with_values({"site.architecture": "integrated"})
+    assert integrated.network.tasks == clearwell.load_case("dairy").network.tasks
 
 
 def test_a_reject_stream_may_leave_although_the_product_may_not():
@@ -149,3 +150,11 @@ def test_the_comparison_gives_the_papers_example_4(command, tmp_path):
     rows = {(r["architecture"], r["end_of_pipe_recycle"]): r["objective"] for r in json.loads(ran.out)["architectures"]}
     assert rows == pytest.approx({("users-only", False): 54, ("users-only", True): 40}, rel=1e-5)
     assert "users-only-recycle" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_design_of_another_architecture_is_a_harmless_start():
+    values = {"site.architecture": "centralised-sequential", "site.end_of_pipe_recycle": False}
+    central = clearwell.solve(clearwell.load_case(PLANT, values=values), gap=0.01)
+    assert "collector" in central.selected
+    plain = clearwell.load_case(PLANT, values=values | {"site.architecture": "users-only"})
+    assert clearwell.solve(plain, starts=[central], gap=0.01).totals["freshwater"] == pytest.approx(10)
