@@ -25,7 +25,7 @@ import clearwell
 from clearwell.toolkit import Search, Settings, Superstructure, derive_ranges, run_solver
 from tests.benchmarks.measure import CLEARWELL, measure, median_of, print_markdown
 
-PEER_CAP = 12  # times as long as `milp` took
+PEER_CAP = 30  # times as long as `milp` took
 
 
 def more_technologies(case, times=10):
@@ -65,7 +65,7 @@ def big_m_model(problem, start):
     arcs, entries = range(len(problem.arcs)), range(problem.size)
     m.pipe = pyo.Var(arcs, within=pyo.Binary, initialize=lambda m, a: int(problem.arcs[a].pipe in start.flows))
     m.built = pyo.Var(range(len(problem.nodes)), within=pyo.Binary)
-    m.load = pyo.Var(arcs, entries, within=pyo.NonNegativeReals)
+    m.carried = pyo.Var(arcs, entries, within=pyo.NonNegativeReals)
     m.rows = pyo.ConstraintList()
 
     def dot(weights, terms):
@@ -78,11 +78,11 @@ def big_m_model(problem, start):
     for a, arc in enumerate(problem.arcs):
         m.rows.add(m.pipe[a] <= m.built[arc.to])
         for k in entries:
-            m.rows.add(m.load[a, k] <= float(strongest[arc.outlet, k] * arc.greatest) * m.pipe[a])
+            m.rows.add(m.carried[a, k] <= float(strongest[arc.outlet, k] * arc.greatest) * m.pipe[a])
     cost = 0
     for index, node in enumerate(problem.nodes):
         feeds = [a for a in arcs if problem.arcs[a].to == index]
-        inlet = [pyo.quicksum(m.load[a, k] for a in feeds) for k in entries]
+        inlet = [pyo.quicksum(m.carried[a, k] for a in feeds) for k in entries]
         inlet = inlet if node.composition is None else (node.composition * node.least).tolist()
         m.rows.add(m.built[index] <= (sum(m.pipe[a] for a in feeds) if node.kind == "treatment" else 1))
         for row in node.limits:
@@ -90,7 +90,7 @@ def big_m_model(problem, start):
         for outlet in (outlet for outlet in problem.outlets if outlet.node == index):
             m.rows.add(sum(m.pipe[a] for a in outlet.arcs) == m.built[index])
             for k in entries:
-                require(pyo.quicksum(m.load[a, k] for a in outlet.arcs) == dot(outlet.matrix[k], inlet))
+                require(pyo.quicksum(m.carried[a, k] for a in outlet.arcs) == dot(outlet.matrix[k], inlet))
         cost += dot(problem.objective.streams[index], inlet)
         cost += problem.objective.capital * float(node.capital.cost(node.greatest)) / node.greatest * inlet[0]
     for weights, most in zip(problem.rules, problem.rule_limits, strict=True):
@@ -119,7 +119,7 @@ def beside_big_m(case, result, seconds):
 
 
 def compare_strategies(cases, known, library):
-    """Returns whether every optimum is as known. The peer runs on the first two cases only, to save time."""
+    """Returns whether every optimum is as known. The peer runs on the first case only, to save time."""
     rows, is_right = [], True
     for position, case in enumerate(cases):
         (quick, quick_seconds), (result, seconds) = (timed(case, name, library) for name in ("enumerate", "milp"))
@@ -128,7 +128,7 @@ def compare_strategies(cases, known, library):
             r.status == "optimal" and math.isclose(r.objective, expected, rel_tol=1e-4) for r in (quick, result)
         )
         is_right &= agree
-        peer = beside_big_m(case, result, seconds) if position < 2 else ("", "")
+        peer = beside_big_m(case, result, seconds) if position == 0 else ("", "")
         optima = f"{quick.objective:,.0f}", f"{expected:,.0f}" if case.name in known else "", "yes" if agree else "NO"
         rows.append([case.name, *optima, f"{quick_seconds:.2f}", f"{seconds:.1f}", *peer])
     headings = [

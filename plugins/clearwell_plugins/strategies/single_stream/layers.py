@@ -74,8 +74,7 @@ class Layers:
             else:
                 rows[row] -= outlet.matrix[0, 0] * (ends == outlet.node)
                 targets[row] = outlet.offset[0]
-        water: Array = np.linalg.lstsq(rows, targets, rcond=1e-13)[0]
-        return water
+        return np.asarray(np.linalg.lstsq(rows, targets, rcond=1e-13)[0], dtype=float)
 
     def design(self, arcs: NDArray[np.intp]) -> Design:
         problem, pairs = self.problem, zip(arcs, self.flows(arcs), strict=True)

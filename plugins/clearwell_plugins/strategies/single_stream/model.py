@@ -20,7 +20,7 @@ _WIDE = 1e5  # bounds above this strain a solver's tolerances
 
 
 def _dot(weights: Array, entries: Stream) -> Any:
-    return pyo.quicksum(float(weights[index]) * entries[index] for index in np.flatnonzero(weights))
+    return pyo.quicksum(float(weights[index]) * entries[index] for index in np.flatnonzero(weights).tolist())
 
 
 class Model:

@@ -149,6 +149,25 @@ def test_a_limit_that_is_missed_by_a_hair_is_infeasible(strategy):
 
 
 @BOTH
+@pytest.mark.parametrize("scale", SCALES)
+def test_a_limit_in_micrograms_holds_for_a_feed_in_grams(strategy, scale, unaided):
+    # 100 g/L must come down to 1.5 µg/L. Only fine + polish do that, leaving 1 µg/L; rough + polish leave 2.
+    shares = {"rough": 0.9998, "fine": 0.9999, "polish": 0.9999}
+    treatments = {name: keys | {"removal": {"A": shares[name]}} for name, keys in plant()["treatments"].items()}
+    sources = {"waste": {"flow": 100 * scale, "concentration": {"A": 1e5}}}
+    case = plant(sources=sources, treatments=treatments, sinks={"river": {"limit": {"A": 1.5e-3}}})
+    assert_ranks(clearwell.solve(case, strategy=strategy, alternatives=1), [800 * math.sqrt(scale)])
+
+
+@BOTH
+def test_a_limit_of_zero_is_met_by_complete_removal_only(strategy, unaided):
+    treatments = plant()["treatments"]
+    treatments["fine"]["removal"]["A"] = 1.0
+    case = plant(treatments=treatments, sinks={"river": {"limit": {"A": 0}}})
+    assert_ranks(clearwell.solve(case, strategy=strategy, alternatives=3), [500, 800])
+
+
+@BOTH
 def test_a_clean_source_bypasses_and_dilutes(strategy):
     # rough leaves 40 mg/L in 100 t/h, which 300 t/h of clean water bring to 10; a dry source changes nothing.
     sources = plant()["sources"] | {"clean": {"flow": 300}, "dry": {"flow": 0}}
