@@ -35,18 +35,21 @@ def sample(inputs: Sequence[Input], count: int, seed: int, draw: int = 0) -> Arr
 
 @functools.cache
 def _latin_hypercube() -> Callable[..., Array]:
-    """pyDOE's sampler. The parts of SciPy that only its other designs use would take a second, so they can wait."""
+    """pyDOE2's sampler, or its fork's where it cannot be imported."""
+    sampler: Callable[..., Array]
+    if sys.version_info >= (3, 12):
+        sampler = importlib.import_module("pyDOE3").lhs
+        return sampler
     import scipy
 
+    # pyDOE2 imports these for other designs, which would take a second; stand-ins put that off until they are used.
     waiting = [name for name in ("stats", "spatial") if f"scipy.{name}" not in sys.modules]
     for name in waiting:
         stand_in = ModuleType(name)
         vars(stand_in)["__getattr__"] = lambda key, name=name: getattr(importlib.import_module(f"scipy.{name}"), key)
         setattr(scipy, name, stand_in)
     try:
-        sampler: Callable[..., Array] = importlib.import_module(
-            "pyDOE2" if sys.version_info < (3, 12) else "pyDOE3"
-        ).lhs
+        sampler = importlib.import_module("pyDOE2").lhs
     finally:
         for name in waiting:
             if f"scipy.{name}" not in sys.modules:

@@ -67,7 +67,7 @@ def test_no_design_ends_with_code_3_and_the_reason(command, file, tmp_path, more
 )
 def test_a_bad_request_ends_with_code_2_and_its_remedy(command, file, more, said):
     ran = command("uncertainty", file, *more, "--json")
-    assert (ran.code, ran.out, said in ran.err) == (2, "", True)
+    assert (ran.code, json.loads(ran.out)["valid"], said in ran.err) == (2, False, True)
 
 
 def test_the_refinery_s_report_has_no_error_request_or_overlapping_label(command, tmp_path):
