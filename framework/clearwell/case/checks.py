@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from clearwell.case.findings import NEW_COMPONENT
 from clearwell.case.junctions import COLLECTOR, DISTRIBUTOR
 from clearwell.case.mentions import Kind, Mention, items, mentions, table, text
 from clearwell.case.paths import split_path
@@ -112,7 +113,7 @@ def _substances(document: Mapping[str, Any], also_known: tuple[str, ...]) -> Ite
             yield Fault(place, f'"{name}" is a measure; here give its components: {parts}')
         else:
             known = [*also_known, *(known for kind in may_be for known in defined[kind])]
-            remedy = f"{_guess(name, known)} If it is a new one, add it to the list `components`.".lstrip()
+            remedy = f"{_guess(name, known)} {NEW_COMPONENT}".lstrip()
             yield Fault(place, f'"{name}" is not a known component. {remedy}')
 
 

@@ -8,6 +8,11 @@ from dataclasses import dataclass, field
 
 from clearwell.errors import Fault, InputError
 
+NEW_COMPONENT = "If it is a new one, add it to the list `components`."
+_NEW_COMPONENT_IN_A_SHEET = (
+    "If the design does not need it, delete it; else list it under components on a Settings sheet."
+)
+
 
 @dataclass
 class Findings:
@@ -47,6 +52,7 @@ class Findings:
             path = path.rpartition(".")[0]
         if not self.cells.get(path):
             return fault
+        fault = Fault(fault.place, fault.message.replace(NEW_COMPONENT, _NEW_COMPONENT_IN_A_SHEET))
         named = re.match(r'"(.+?)" ', fault.message)
         if named and path in self.labels and path.endswith(f".{named[1]}"):
             return Fault(self.labels[path], fault.message)

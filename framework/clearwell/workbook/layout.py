@@ -15,10 +15,12 @@ SCALARS = ("number", "integer", "text", "flag")
 LISTS = "Lists"  # the sheet behind the drop-down lists
 # The headings of a sheet that has a column for each record, with their other spellings.
 PARAMETER, UNIT, NOTE, VALUE = "parameter", "unit", "note", "value"
+_LABORATORY_LIMITS = ("detection", "method detection", "reporting", "quantitation", "quantification")
 SIDE_COLUMNS = {
     PARAMETER: ["parameters", "setting", "key", "analyte", "determinand", "constituent", "substance", "component"],
     UNIT: ["units"],
-    **{name: [] for name in ("method", "detection limit", "reporting limit", "LOD", "LOQ", "MDL")},
+    **{name: [] for name in ("method", "LOD", "LOQ", "MDL", "RL", "PQL")},
+    **{name: [] for kind in _LABORATORY_LIMITS for name in (f"{kind} limit", f"limit of {kind}")},
 }
 _POSITIONS = {
     "uniform": ("low", "high"),

@@ -13,10 +13,11 @@ from clearwell.case.shape import Keys, case_shape
 from clearwell.case.spellings import is_not_modelled
 from clearwell.errors import suggestion
 from clearwell.tables.grid import Grid, read_grids
-from clearwell.tables.numbers import is_blank
+from clearwell.tables.numbers import is_blank, unit_in
 from clearwell.tables.table import Row, Table, is_aside, split_unit
 from clearwell.tables.text import folded, refusal
 from clearwell.workbook.cells import from_cell
+from clearwell.workbook.headings import heading_faults, sink_named
 from clearwell.workbook.layout import (
     LISTS,
     NAMED,
@@ -31,8 +32,6 @@ from clearwell.workbook.layout import (
 )
 
 _FOR_PEOPLE = re.compile(rf"(?i)[_#]|(notes?|read ?me|cover|about|instructions|{LISTS})$")
-_LIMIT = re.compile(r"(?i)\b(limits?|permit|consent)\b")
-_STATISTICS = {"min", "minimum", "max", "maximum", "mean", "average", "avg", "median", "peak"}
 _NAME_HEADINGS = ["stream", "sample", "source", "wastewater", "sink", "process"]
 
 
@@ -96,18 +95,19 @@ class _Reader:
     def laboratory_table(self, grid: Grid, wastewaters: Sheet, sinks: Sheet) -> None:
         """Wastewaters and limits side by side; a heading with the word "limit" or "permit" marks the latter."""
         table, records = self._records(grid, wastewaters)
-        samples = [record for record in records if not _LIMIT.search(record.names[0])]
-        for record in samples if len(samples) > 1 else ():
-            if folded(record.names[0].rstrip(".")) in _STATISTICS:
-                remedy = "each is taken as a wastewater of its own, so keep only the figures to design for"
-                self._findings.fault(record.place, f'"{record.names[0]}" stands beside other samples; {remedy}')
+        self._findings.faults += heading_faults([(record.names[0], record.place) for record in records])
         for record in records:
-            if _LIMIT.search(record.names[0]):
-                name = _LIMIT.sub("", record.names[0]).strip(" :,-()") or "discharge"
-                self._add(sinks, self._as_permit(record._replace(names=[" ".join(name.split())]), sinks))
-            else:
-                self._add(wastewaters, record)
+            if (sink := sink_named(record.names[0])) is not None:
+                self._add(sinks, self._as_permit(record._replace(names=[sink]), sinks))
+                continue
+            self._add(wastewaters, record)
+            for value in record.values:
+                is_flow = wastewaters.keys(value.label) == ("flow",) and value.unit is None
+                if is_flow and unit_in(value.row.value(value.column)) is None:
+                    self._findings.note("the flow has no unit and is taken to be in t/h.", record.names[0])
         self._close(table)
+        if len(names := self._root.get("sinks", {})) > 1:
+            self._findings.note(f"Water may go to any of {', '.join(names)}, and meets only the limits where it goes.")
         if "sinks" not in self._root:
             self._root["sinks"] = {"discharge": {}}
             self._findings.note('No column is headed "limit", so the water may be discharged as it is.')
