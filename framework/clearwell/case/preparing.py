@@ -13,9 +13,12 @@ from clearwell.case.quantities import in_standard_units
 from clearwell.case.spellings import Speller, respell
 from clearwell.errors import InputError
 
-# What decides the fractionation and the library's candidates is replaced before those steps. The rest is replaced
+# What decides the fractionation, the candidates and their keys is replaced before those steps. The rest is replaced
 # after them, so that a path can name what the library brought.
-SET_EARLY = re.compile(r"(sources|processes|sinks|fractionation)(\..+)?|use_library|network\.(mode|tasks)")
+SET_EARLY = re.compile(
+    r"(sources|processes|sinks|fractionation)(\..+)?|use_library|network\.(mode|tasks)"
+    r"|treatments\.(?!.*\.figures\.).+\.(technology|(parameters|levels)(\..+)?)"
+)
 
 
 def standardised(document: dict[str, Any], catalogue: Catalogue, findings: Findings) -> dict[str, Any]:

@@ -134,6 +134,19 @@ def test_a_value_set_within_a_section_that_is_no_table_is_refused(faults, small,
     assert faults(small | {"treatments": section}, values={"treatments.0.0": 1})
 
 
+@pytest.mark.parametrize(
+    ("before", "path", "value", "after"),
+    [
+        ({"technology": "AS"}, "technology", "MBR", {"technology": "MBR"}),
+        ({"technology": "MLE"}, "parameters.sludge_age", 10, {"technology": "MLE", "parameters": {"sludge_age": 10}}),
+        ({"levels": {"a": {"min_flow": 1}}}, "levels.a.min_flow", 2, {"levels": {"a": {"min_flow": 2}}}),
+    ],
+)
+def test_setting_what_a_treatment_is_made_from_is_as_editing_the_file(load, small, before, path, value, after):
+    changed = load(small | {"treatments": {"T": before}}, values={f"treatments.T.{path}": value})
+    assert changed == load(small | {"treatments": {"T": after}})
+
+
 def _paths(value, keys=()):
     entries = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
     for key, item in entries:
