@@ -88,6 +88,17 @@ def test_json_is_one_document_when_an_option_is_wrong_or_the_files_cannot_be_wri
     assert (unwritten.code, json.loads(unwritten.out)["selected"]) == (2, ["cheap"])
 
 
+def test_json_may_stand_before_a_subcommand(command, case):
+    command("solve", case)
+    assert json.loads(command("technologies", "--json", "show", "AS").out)["name"] == "AS"
+    assert json.loads(command("runs", "--json", "show", "1").out)["id"] == 1
+
+
+def test_a_design_may_be_named_by_its_folder(command, case, tmp_path):
+    (tmp_path / "result.json").write_text(command("solve", case, "--json").out)
+    assert json.loads(command("simulate", case, "--design", tmp_path, "--json").out)["selected"] == ["cheap"]
+
+
 def test_a_forbidden_unit_that_the_case_lacks_gets_a_warning(command, case):
     ran = command("solve", case, "--json", "--set", 'network.forbid=[["P*", "T2"]]')
     assert (ran.code, json.loads(ran.out)["selected"]) == (0, ["cheap"])

@@ -31,6 +31,10 @@ def _database(context: typer.Context, db: str | None) -> str | None:
     return clearwell.Library(db or context.obj).database
 
 
+def _wants_json(context: typer.Context, as_json: bool) -> bool:
+    return as_json or bool(context.parent and context.parent.params.get("as_json"))
+
+
 def _read(context: typer.Context, db: str | None, number: int) -> Run:
     from clearwell_db.runs import read
 
@@ -43,7 +47,7 @@ def list_(context: typer.Context, as_json: options.Json = False, db: options.Dat
     from clearwell_db.runs import listed
 
     rows = listed(_database(context, db))
-    if as_json:
+    if _wants_json(context, as_json):
         toolkit.print_json(rows)
     elif rows:
         cells = [[str(row.pop("id")), *row.values()] for row in rows]
@@ -56,7 +60,7 @@ def list_(context: typer.Context, as_json: options.Json = False, db: options.Dat
 def show(context: typer.Context, number: Number, as_json: options.Json = False, db: options.Database = None) -> None:
     """Print a run's result again, with its options and versions. The JSON holds its whole input too."""
     run = _read(context, db, number)
-    if as_json:
+    if _wants_json(context, as_json):
         toolkit.print_json(vars(run))
         return
     toolkit.print_result(run.audited())
@@ -79,7 +83,7 @@ def compare(
     results = [
         {"id": run.id, **{key: run.result[key] for key in keys}, "totals": run.result["totals"]} for run in chosen
     ]
-    if as_json:
+    if _wants_json(context, as_json):
         toolkit.print_json({"runs": results, "differences": differences(chosen)})
         return
     headings = ["", *(f"run {number}" for number in numbers)]

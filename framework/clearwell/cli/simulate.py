@@ -17,7 +17,7 @@ def simulate(
     route: Annotated[
         list[str] | None, typer.Option(metavar="OUTLET=TO", help="Send an outlet elsewhere: RO.secondary=brine.")
     ] = None,
-    design: Annotated[Path | None, typer.Option(metavar="FILE", help="A result.json, instead of a train.")] = None,
+    design: Annotated[Path | None, typer.Option(metavar="FILE", help="A result.json or its folder; no train.")] = None,
     add: options.Add = None,
     without: options.Without = None,
     set_: options.Set = None,
@@ -36,6 +36,6 @@ def simulate(
         loaded,
         None if train is None else [name.strip() for name in train.split(",") if name.strip()],
         routes=options.pairs("--route", "OUTLET=TO", route),
-        design=None if design is None else read_case(design),
+        design=None if design is None else read_case(design / "result.json" if design.is_dir() else design),
     )
     options.deliver(result, as_json, out, library)

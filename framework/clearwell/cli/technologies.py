@@ -70,7 +70,7 @@ def show(
     if (technology := library.technologies([name]).get(name)) is None:
         remedy = suggestion(name, library.technologies(), "`clearwell technologies` lists them.")
         raise ClearwellError(f'"{name}" is not a known technology. {remedy}')
-    if as_json:
+    if as_json or (context.parent and context.parent.params["as_json"]):
         print_json(technology.to_dict() | {"figures": datasheets.figure_records(technology, library.catalogue)})
         return
     print_text(": ".join(filter(None, (name, technology.title))), "bold")
