@@ -142,3 +142,11 @@ def test_the_docs_hold_the_current_page_of_each_technology(database, command):
     folders = Path("pages"), Path(__file__).parents[2] / "docs" / "technologies"
     fresh, kept = ({file.name: file.read_text(encoding="utf-8") for file in folder.iterdir()} for folder in folders)
     assert fresh == kept, "run: clearwell technologies pages docs/technologies"
+
+
+def test_a_plating_rinse_is_reduced_and_precipitated():
+    """That is the usual plant; a membrane would only move the chromate into its concentrate."""
+    rinse = {"flow": 10, "concentration": {"Cr6+": 25, "Ni": 30, "Zn": 25, "Cu": 20, "TSS": 50}}
+    limit = {"Cr6+": 0.1, "Ni": 3.98, "Zn": 2.61, "Cu": 3.38, "TSS": 60}
+    result = solve(load_case({"sources": {"rinse": rinse}, "sinks": {"sewer": {"limit": limit}}}))
+    assert result.selected in (("CrBisulphite",), ("CrPrec",))
