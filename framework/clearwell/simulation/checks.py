@@ -112,7 +112,8 @@ def flow_checks(network: Superstructure, case: Case, design: Design, streams: St
             paths = {key: f"{section}.{name}.{key if flow is None else 'flow'}" for key in given}
             if case is not network.case:  # derived bounds only narrow the search; a scenario has the stated ones
                 is_capped = section in ("processes", "treatments") and case.network.max_flow is not None
-                least, greatest = given.get("min_flow", 0.0), case.network.max_flow if is_capped else math.inf
+                least = np.maximum(given.get("min_flow", 0.0), getattr(record, "water_loss", 0.0))
+                greatest = case.network.max_flow if is_capped else math.inf
             yield from _flow_range(name, streams.inlets[name][:, 0], least, given.get("max_flow", greatest), paths)
     for pipe in design.flows:
         terms = network.terms[pipe] if case is network.case and pipe in network.terms else pipe_terms(case, pipe)

@@ -10,7 +10,7 @@ import numpy as np
 from clearwell.toolkit import Array, Problem
 from clearwell_plugins.strategies.local.descent import Box, Descent
 from clearwell_plugins.strategies.local.layout import Layout
-from clearwell_plugins.strategies.local.moves import MOVES, random_network
+from clearwell_plugins.strategies.local.moves import MOVES, narrowed, random_network
 from clearwell_plugins.strategies.local.point import Point, Smoothing
 from clearwell_plugins.strategies.local.rounding import settle
 
@@ -58,7 +58,8 @@ class Explorer:
 
     def improve(self, guess: Array) -> Array | None:
         """A feasible local optimum near any flows, or None. A good one is walked on from."""
-        found = settle(self._descent, guess, Box.of(self._layout), Smoothing(_SMOOTHINGS[0]))
+        start = narrowed(self._layout, (guess, Box.of(self._layout)), self._draw)
+        found = settle(self._descent, *start, Smoothing(_SMOOTHINGS[0]))
         return self._note(found)
 
     def explore(self) -> Array | None:
@@ -71,15 +72,16 @@ class Explorer:
             self._fresh_starts = 0 if back_to_best else _STARTS_PER_WALK
         if walker is None or not walker.flows.any() or self._fresh_starts > 0:
             self._fresh_starts -= 1
-            guess, box = random_network(self._layout, draw)
+            start = random_network(self._layout, draw)
         else:
             self._steps_without_gain += 1
             move = MOVES[draw.integers(len(MOVES))]
-            guess, box = move(self._layout, walker.flows, draw)
+            start = move(self._layout, walker.flows, draw)
             cutoff = walker.objective + 0.005 * abs(walker.objective)
         smoothing, penalty = draw.choice(_SMOOTHINGS), draw.choice(_PENALTIES)
         toll = 0.0 if self._best is None else draw.choice(_TOLLS) * abs(self._best.objective)
-        found = settle(self._descent, guess, box, Smoothing(smoothing, toll), penalty=penalty, cutoff=cutoff)
+        start = narrowed(self._layout, start, draw)
+        found = settle(self._descent, *start, Smoothing(smoothing, toll), penalty=penalty, cutoff=cutoff)
         return self._note(found)
 
     def _note(self, found: Point | None) -> Array | None:

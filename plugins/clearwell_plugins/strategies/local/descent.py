@@ -142,6 +142,8 @@ class Descent:
         )
         high = np.where(held, np.minimum(high, layout.existing), high)
         high[layout.is_counted & (point.items == 0) & (smoothing == 0)] = 0.0
+        is_open = high[arcs:] > 0
+        high[:arcs] *= is_open[layout.origin] & is_open[layout.to]  # which keeps their columns out of the programme
         low = np.where(within, low, np.maximum(low, layout.existing))
         return np.minimum(low, high), high
 

@@ -11,6 +11,7 @@ from clearwell_plugins.strategies.local.descent import Box
 from clearwell_plugins.strategies.local.layout import Layout
 
 Start = tuple[Array, Box]
+_MANY_TREATMENTS = 30
 
 
 def random_network(layout: Layout, draw: np.random.Generator) -> Start:
@@ -115,6 +116,17 @@ def blur(layout: Layout, flows: Array, draw: np.random.Generator) -> Start:
     """Mix in a random network."""
     share = draw.choice([0.1, 0.3, 0.5])
     return (1 - share) * flows + share * random_network(layout, draw)[0], Box.of(layout)
+
+
+def narrowed(layout: Layout, start: Start, draw: np.random.Generator) -> Start:
+    """Among very many treatments, a search keeps to those that its start uses most and a few others."""
+    guess, box = start
+    treatments = np.flatnonzero(layout.is_treatment)
+    if len(treatments) <= _MANY_TREATMENTS:
+        return start
+    water = (layout.through @ guess)[treatments]
+    order = treatments[np.argsort(-water - 1e-9 * draw.random(len(water)))]
+    return guess, box.closing(layout.arcs + order[min(np.count_nonzero(water) + 5, _MANY_TREATMENTS) :])
 
 
 def _table(layout: Layout, flows: Array) -> Array:

@@ -73,6 +73,15 @@ class Point:
     def is_feasible(self) -> bool:
         return bool((self.rows <= self.tolerances).all())
 
+    @property
+    def is_saturated(self) -> bool:
+        """Whether something piles up in a loop."""
+        streams = self._state.reshape(self._layout.nodes, -1)
+        return any(
+            node.saturation is not None and (np.abs(stream[1:]) > node.saturation[1:] * stream[0] + DRY).any()
+            for node, stream in zip(self._layout.problem.nodes, streams, strict=True)
+        )
+
     def _choose_exits(self, draw: np.random.Generator) -> NDArray[np.bool_]:
         layout = self._layout
         barred: NDArray[np.bool_] = (self.leaving[layout.outlet] == 0) & ~layout.from_source

@@ -35,7 +35,7 @@ def settle(
         guess, box, smoothing, penalty = waiting.pop()
         fineness = 1e-4 if smoothing.width else tolerance
         point = descent.run(guess, box, smoothing=smoothing, penalty=penalty, cutoff=cutoff, tolerance=fineness)
-        if point is None or not point.is_feasible or point.objective - point.tolls > cutoff:
+        if point is None or not point.is_feasible or point.is_saturated or point.objective - point.tolls > cutoff:
             failures += 1
         elif mends := _mends(layout, point, box, descent.draw):
             if smoothing.width and len(_broken_counts(layout, point)):

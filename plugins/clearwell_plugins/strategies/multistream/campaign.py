@@ -6,15 +6,17 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
-from clearwell.toolkit import Array, Search
+from clearwell.toolkit import Array, Search, Settings, Superstructure, varied
 from clearwell_plugins.strategies.local import Explorer
 from clearwell_plugins.strategies.multistream.scout import Scout
+from clearwell_plugins.strategies.single_stream import ENUMERATE
 
 # Work is counted, in about CPU seconds.
 _FIRST_SEARCHES = 3  # with a design, before the bound begins
 _FIRST_WORK = 0.08, 0.25  # before the bound begins: enough with a design, and enough without
 _SCOUT_AFTER = 0.7  # small cases end before a second process would have started
 _SCOUT_LAG = 2.0  # the scout's findings are taken this much later, so that the main process seldom waits for them
+_LARGE = 20_000  # arcs × components, from which random starts are slow to find a first design
 _POLISHING_SHARE = 0.15  # of the prover's work, for local searches from its relaxed solutions
 
 
@@ -66,6 +68,8 @@ class Campaign:
 
     def _first_designs(self) -> None:
         search, explorer, found = self._search, self._explorer, 0
+        if len(search.problem.arcs) * search.problem.size > _LARGE:
+            _offer_best_train(search)
         if (given := search.best_flows) is not None:
             self._offer([explorer.improve(given)])
         while search.remaining > 0 and found < _FIRST_SEARCHES and explorer.work < _FIRST_WORK[search.best is None]:
@@ -109,3 +113,13 @@ class Campaign:
         for flows in designs:
             if flows is not None:
                 self._search.offer(flows)
+
+
+def _offer_best_train(search: Search) -> None:
+    """A design that splits no stream is a design of the case too, and enumeration finds one among many treatments."""
+    network = Superstructure(varied(search.network.case, {"network.mode": "single-stream"}))
+    trains = Search(network, search.weights, Settings(gap=0.05), search.remaining / 3)
+    if trains.problem.arcs and ENUMERATE.refusal(trains) is None:
+        ENUMERATE.run(trains)
+    if trains.best is not None:
+        search.offer(trains.best.design)

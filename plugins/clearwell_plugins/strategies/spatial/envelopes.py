@@ -29,7 +29,7 @@ _STATUS = highspy.HighsModelStatus
 
 @dataclass(frozen=True)
 class Solution:
-    """`bound` is inf if the box is proved empty. Without `values` the solver failed, or stopped at the cutoff."""
+    """`bound` is inf if the box is proved empty. Without `values` the solver failed, or stopped early."""
 
     bound: float
     values: Array | None = None
@@ -127,7 +127,6 @@ class Envelopes:
 
     def _minimise(self, costs: Array, offset: float, method: int) -> Solution:
         highs = self._highs
-        best = Solution(-math.inf)
         for attempt in range(2):
             highs.setOptionValue("simplex_strategy", _DUAL if attempt else method)
             highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline - time.monotonic(), 1e-3))
@@ -136,14 +135,14 @@ class Envelopes:
             self.work += 2e-4 + 1e-7 * len(self._entries) + iterations * (8e-6 + 6e-9 * len(self._entries))
             if status == _STATUS.kInfeasible and self._is_proved_empty():
                 return Solution(math.inf)
-            if status in (_STATUS.kOptimal, _STATUS.kObjectiveBound):
+            if status in (_STATUS.kOptimal, _STATUS.kObjectiveBound, _STATUS.kTimeLimit):
                 found = highs.getSolution()
-                multipliers = np.array(found.row_dual)
+                multipliers = np.array(found.row_dual) if found.dual_valid else np.zeros(len(self._row_low))
                 bound, reduced_costs = self._safe_bound(costs, multipliers)
                 values = np.array(found.col_value) if status == _STATUS.kOptimal else None
                 return Solution(bound + offset, values, reduced_costs, multipliers)
             highs.clearSolver()
-        return best
+        return Solution(-math.inf)
 
     def _safe_bound(self, costs: Array, multipliers: Array) -> tuple[float, Array]:
         sides = np.where(multipliers > 0, self._row_low, self._row_high)
