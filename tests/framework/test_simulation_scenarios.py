@@ -77,6 +77,11 @@ def test_scenarios_of_a_number_equal_the_cases_with_that_number(case, path):
         assert {key for key in checks(alone, 0) if key[2] != "water"} <= set(found)
 
 
+def test_a_process_cannot_lose_more_water_than_it_gets(case):
+    found = audit(Superstructure(case), design(FLOWS), {"processes.P.water_loss": np.array([0.0, 11.0])})
+    assert next(c for c in found.checks if (c.at, c.kind) == ("P", "min_flow")).broken.tolist() == [False, True]
+
+
 def test_twice_the_wastewater_keeps_the_split_fractions_and_the_draw_on_the_supply(case):
     together = audit(Superstructure(case), design(FLOWS), {"sources.waste.flow": np.array([40.0, 80.0])})
     doubled = design(FLOWS | {("waste", "T"): 80, ("T", "T"): 45, ("T", "river"): 90})

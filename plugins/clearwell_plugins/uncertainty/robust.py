@@ -39,11 +39,11 @@ class Robust:
     is_guaranteed: bool
 
 
-class _Trial(NamedTuple):
+class _Best(NamedTuple):
     objectives: tuple[float, ...]
+    result: Result
     design: Design
     risk: Risk
-    breaches: list[Breach]
 
 
 def fixed_flow_faults(scenarios: Scenarios) -> list[Fault]:
@@ -72,7 +72,7 @@ class _Search:
         self._diagnosis = Diagnosis(self._surrogate, solver)
         self._given_up: set[int] = set()
         self._obstacles: list[Obstacle] = []
-        self._best: _Trial | None = None
+        self._best: _Best | None = None
         self._bound, self._rounds = -math.inf, 0
 
     @property
@@ -85,7 +85,7 @@ class _Search:
 
     def run(self, nominal: Design) -> Robust:
         surrogate = self._surrogate
-        surrogate.require(self._judge(nominal, every_limit=not surrogate.has_limits).breaches)
+        surrogate.require(self._judge(nominal, every_limit=not surrogate.has_limits))
         starts, seconds = [surrogate.from_nominal(nominal)], _ROUND * self._solver.time_limit
         while self._remaining > 0 or not self._rounds:
             found = self._solve(starts, min(seconds, self._remaining))
@@ -95,8 +95,8 @@ class _Search:
                 continue
             trials = [self._judge(surrogate.as_nominal(r.design)) for r in (found, *found.alternatives) if r.design]
             starts += [found.design] if found.design else []
-            if found.audit and trials[0].breaches:
-                if not surrogate.require(trials[0].breaches, found.audit):
+            if found.audit and trials[0]:
+                if not surrogate.require(trials[0], found.audit):
                     break
                 seconds = min(seconds, max(self._remaining / 2, _ROUND * self._solver.time_limit))
             elif found.status == "optimal" or found.seconds < min(seconds, self._remaining) / 2:  # no more to try
@@ -120,8 +120,8 @@ class _Search:
             self._bound = max(self._bound, found.bound)
         return found
 
-    def _judge(self, design: Design, every_limit: bool = False) -> _Trial:
-        """Simulate a design in everything that it must hold in, and keep it if it is the best that does."""
+    def _judge(self, design: Design, every_limit: bool = False) -> list[Breach]:
+        """What a design breaks; it is kept if it is the best that breaks nothing. `every_limit` adds the others too."""
         risk = assess(self._network, design, self._scenarios)
         if (design := sized(design, risk)).sizes:
             risk = assess(self._network, design, self._scenarios)
@@ -133,9 +133,7 @@ class _Search:
         picks = [(others, "corner" if row else "nominal", row, key) for row, key in _worst(others, 0, set())]
         if not (self._worst_case and picks):
             picks += [(risk, row + 1, row, key) for row, key in _worst(risk, self._spare, self._given_up)]
-        objectives = tuple(risk.expected(dict(rank)) for rank in self._case.minimise)
-        if not picks and (self._best is None or _is_better(objectives, self._best.objectives)):
-            self._best = _Trial(objectives, design, risk, [])
+        is_sound = not picks
         if every_limit:
             named = {key for *_, key in picks}
             limits = [key for key, record in risk.records.items() if record.unit == "mg/L" and key not in named]
@@ -144,7 +142,16 @@ class _Search:
         for source, name, row, key in picks:
             scenario, record = Scenario(name, tuple(source.scenarios.values[row].tolist())), source.records[key]
             breaches.append(Breach(scenario, key, float(record.limit[row]), float(record.value[row])))
-        return _Trial(objectives, design, risk, breaches)
+        objectives = tuple(risk.expected(dict(rank)) for rank in self._case.minimise)
+        if is_sound and (self._best is None or _is_better(objectives, self._best.objectives)):
+            result = self._audited(design)  # the case as written also has bounds that the scenarios do not
+            for check in result.audit.violations if result.audit else ():
+                key = Requirement(check.at, check.kind, check.subject)
+                scenario = Scenario("nominal", tuple(extra[0].tolist()))
+                breaches.append(Breach(scenario, key, float(check.limit), float(check.value[0])))
+            if result.status == "feasible":
+                self._best = _Best(objectives, result, design, risk)
+        return breaches
 
     def _explain(self) -> str | None:
         """The status once the surrogate has no design; None if giving up some scenarios lets the search go on."""
@@ -174,7 +181,7 @@ class _Search:
         bound = min(self._bound, objective) if -math.inf < self._bound <= objective + 10 * tolerance else None
         is_optimal = bound is not None and objective - bound <= self._solver.gap * abs(objective) + tolerance
         is_guaranteed = self._worst_case and corners.is_guaranteed(case, best.design, self._scenarios)
-        result = replace(self._audited(best.design), seconds=seconds, strategy="robust")
+        result = replace(best.result, seconds=seconds, strategy="robust")
         status = "optimal" if is_optimal else "feasible"
         return Robust(status, result, best.risk, objective, bound, self._rounds, binding, [], is_guaranteed)
 

@@ -36,10 +36,9 @@ def sample(inputs: Sequence[Input], count: int, seed: int, draw: int = 0) -> Arr
 @functools.cache
 def _latin_hypercube() -> Callable[..., Array]:
     """pyDOE2's sampler, or its fork's where it cannot be imported."""
-    sampler: Callable[..., Array]
     if sys.version_info >= (3, 12):
-        sampler = importlib.import_module("pyDOE3").lhs
-        return sampler
+        fork: Callable[..., Array] = importlib.import_module("pyDOE3").lhs
+        return fork
     import scipy
 
     # pyDOE2 imports these for other designs, which would take a second; stand-ins put that off until they are used.
@@ -49,7 +48,7 @@ def _latin_hypercube() -> Callable[..., Array]:
         vars(stand_in)["__getattr__"] = lambda key, name=name: getattr(importlib.import_module(f"scipy.{name}"), key)
         setattr(scipy, name, stand_in)
     try:
-        sampler = importlib.import_module("pyDOE2").lhs
+        sampler: Callable[..., Array] = importlib.import_module("pyDOE2").lhs
     finally:
         for name in waiting:
             if f"scipy.{name}" not in sys.modules:

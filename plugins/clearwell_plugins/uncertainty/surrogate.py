@@ -91,14 +91,16 @@ class Surrogate:
     def is_relaxation(self) -> bool:
         steps = [step for unit in self._units for step in (*unit.dissociations, *unit.reactions)]
         may_run_short = any(amount < 0 for step in steps for amount in step.yields.values())
-        return self.copies_are_exact and not self._is_approximate and (self.has_limits or not may_run_short)
+        # These hold at the mean too, which the scenarios imply only where they are linear.
+        mean_may_fail = (may_run_short and not self.has_limits) or (bool(self._case.caps) and not self.costs_are_exact)
+        return self.copies_are_exact and not (self._is_approximate or mean_may_fail or "water" in self._kinds)
 
     @property
     def costs_are_exact(self) -> bool:
         """Whether the objective of every design at the mean is its mean over the scenarios."""
         case, kinds = self._case, self._kinds - {"bound"}
         amounts = [name for unit in self._units for name in (*unit.disposal, *(dose.per for dose in unit.doses))]
-        if set(amounts) <= {WATER} and all(set(rank) <= _WATER_TOTALS for rank in case.minimise):
+        if set(amounts) <= {WATER} and all(set(rank) <= _WATER_TOTALS for rank in (*case.minimise, case.caps)):
             kinds -= {"feed", "performance"}
         if "feed" in kinds and self._has_outlets:
             return False

@@ -108,6 +108,15 @@ def test_a_demand_is_fed_only_by_water_whose_flow_is_steady():
     assert (found.nominal.totals["freshwater"], found.design.totals["freshwater"]) == pytest.approx((0, 10), abs=1e-4)
 
 
+def test_a_unit_that_a_rule_requires_keeps_its_least_flow_in_the_case_as_written():
+    """That is 1 % of the smaller wastewater. The unit may take only the larger, whose mean flow is double."""
+    values = {"sources__rinse": {"flow": 10, "feeds": ["river"]}, "rules": [{"at_least_one": ["polish"]}]}
+    case = plant({FLOW: {"uniform": [150, 250]}}, "multistream", sinks__river__limit={}, **values)
+    found = study(case, robust=True, samples=10)
+    assert (found.design.status, found.design.selected) == ("feasible", ("polish",))
+    assert found.design.design.entering()["polish"] == pytest.approx(0.1, rel=1e-3)
+
+
 def test_the_scenario_and_the_limit_that_prevent_a_robust_design_are_named():
     """Nothing leaves less than 2 % of the feed, so 600 mg/L is the most that can be met."""
     found = study(plant({FEED: {"uniform": [50, 700]}}), robust=True)
