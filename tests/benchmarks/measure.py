@@ -4,8 +4,6 @@ import itertools
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from typing import NamedTuple
 
 CLEARWELL = [sys.executable, "-m", "clearwell"]
@@ -18,16 +16,22 @@ class Measured(NamedTuple):
     output: str
 
 
+# A child's peak memory starts at its parent's, so a small process in between starts the command.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - began} {usage.ru_maxrss / 1024} {os.waitstatus_to_exitcode(status)}", end="")
+"""
+
+
 def measure(command, **environment):
     """Run a command to its end."""
-    with tempfile.TemporaryFile("w+") as output:
-        began = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=output, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        return Measured(seconds, usage.ru_maxrss / 1024, process.returncode, output.read())
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    printed = subprocess.run(launch, stdout=subprocess.PIPE, text=True, env=os.environ | environment, check=True).stdout
+    output, _, figures = printed.rpartition("\n")
+    seconds, megabytes, code = figures.split()
+    return Measured(float(seconds), float(megabytes), int(code), output)
 
 
 def median_of(count, command, **environment):

@@ -35,7 +35,9 @@ def print_result(result: Result) -> None:
     for reason in result.reasons:
         print_text(f"  {reason['text']}")
     if result.strategy is not None:
-        print_text(f"Strategy {result.strategy}, {result.seconds:.1f} s.", "dim")
+        before, after = (result.details.get(f"bilinear_terms_{when}") for when in ("before", "after"))
+        terms = f" Bounds from the data left {after:,} of {before:,} bilinear terms." if before else ""
+        print_text(f"Strategy {result.strategy}, {result.seconds:.1f} s.{terms}", "dim")
     for warning in result.warnings:
         print_text(f"Note: {warning}", "yellow")
 

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,9 @@ class Box:
     def of(cls, layout: Layout) -> Box:
         return cls(np.where(layout.is_optional, 0.0, layout.least), layout.greatest)
 
-    def closing(self, items: object) -> Box:
+    def closing(self, items: Any) -> Box:
         low, high = self.low.copy(), self.high.copy()
-        low[items] = high[items] = 0.0  # type: ignore[index]
+        low[items] = high[items] = 0.0
         return Box(low, high)
 
     def forcing(self, item: int, least: float) -> Box:

@@ -47,7 +47,7 @@ def _rerouted(layout: Layout, flows: Array, before: Array) -> Start:
 
 def close_pipe(layout: Layout, flows: Array, draw: np.random.Generator) -> Start:
     used = np.flatnonzero(flows)
-    return flows, Box.of(layout).closing(draw.choice(used, min(len(used), draw.integers(1, 3)), replace=False))
+    return flows, Box.of(layout).closing(draw.permutation(used)[: draw.integers(1, 3)])
 
 
 def open_pipe(layout: Layout, flows: Array, draw: np.random.Generator) -> Start:
