@@ -44,6 +44,11 @@ def with_library_candidates(
     known = technologies()
     on_offer = [t for t in known.values() if t.name not in named and not t.secondary]
     on_offer = [t for t in on_offer if (t.task in tasks if tasks else t.task not in _SIDE_STREAM_TASKS)]
+    priced = {*catalogue.utilities, *table(document, "utilities")}
+    for technology in list(on_offer):
+        if unpriced := [dose.utility for dose in technology.doses if dose.utility not in priced]:
+            findings.note(f"not offered, since no utility {unpriced[0]} is defined.", technology.name)
+            on_offer.remove(technology)
     measures = {**catalogue.measures, **table(document, "measures")}
     helpful = _helpful(on_offer, document, measures)
     listed = _components(

@@ -16,6 +16,8 @@ from clearwell.errors import Fault, suggestion
 
 SECTIONS = ("sources", "processes", "treatments", "sinks")
 IDLE_FORBID = "An entry of network.forbid has no effect: "
+_NOT_KILOWATT_HOURS = ("wh", "mwh", "gwh", "kj", "mj", "gj")
+_NOT_KILOGRAMS = ("mg", "g", "t", "tonne", "ton", "lb")
 TOTALS = {
     "cost": "$/yr",
     "capital": "$",
@@ -42,6 +44,7 @@ def reference_faults(document: Mapping[str, Any], also_known: tuple[str, ...] = 
     yield from _patterns(document)
     yield from _totals(document)
     yield from _free_flows(document)
+    yield from _utility_units(document)
 
 
 def uncertain_node_faults(document: Mapping[str, Any]) -> Iterator[Fault]:
@@ -59,6 +62,17 @@ def _free_flows(document: Mapping[str, Any]) -> Iterator[Fault]:
         is_free = isinstance(process, Mapping) and process.get("flow") is None and process.get("max_flow") is None
         if is_free and not process.get("max_outlet"):
             yield Fault(f"processes.{name}", "nothing limits its flow; give flow, max_flow or max_outlet")
+
+
+def _utility_units(document: Mapping[str, Any]) -> Iterator[Fault]:
+    """Pumps use kWh and a mixed dose enters as kg, whatever unit the price is for."""
+    for place, name, _ in mentions(document):
+        unit = text(table(document, "utilities").get(name), "unit") or ""
+        if place.endswith(".pressure_drop") and unit.casefold() in _NOT_KILOWATT_HOURS:
+            yield Fault(f"utilities.{name}.unit", f'is "{unit}", but pumps use kWh; give its price and doses per kWh')
+        if place.endswith(".mixed") and unit.casefold() in _NOT_KILOGRAMS:
+            remedy = "give its price and doses per kg"
+            yield Fault(f"utilities.{name}.unit", f'is "{unit}", but what enters the water counts in kg; {remedy}')
 
 
 def _names(holder: object, key: str) -> list[str]:

@@ -60,6 +60,7 @@ def resolved(
         written = {}
         for label, technology in _settings(name, technologies[reference], given.pop("parameters", None), faults):
             keys = technology.treatment_keys()
+            faults += _unit_faults(case, technology, catalogue) if "doses" not in given else []
             brought += [m.name for m in node_mentions("treatments", name, keys) if Kind.COMPONENT in m.may_be]
             written[label] = _overridden(keys, copy.deepcopy(given)) | {"based_on": technology.name}
         entries = (written if key == name else {key: entry} for key, entry in case["treatments"].items())
@@ -71,6 +72,19 @@ def resolved(
         _add_definitions(case, catalogue, brought)
     _bring_costs_to_year(case, catalogue.cost_index, faults)
     return case
+
+
+def _unit_faults(case: Mapping[str, Any], technology: Technology, catalogue: Catalogue) -> list[Fault]:
+    """A technology's doses are in the library's units, so a price per another unit would be misread."""
+    faults = []
+    for name in {dose.utility for dose in technology.doses} & set(catalogue.utilities):
+        unit, known = text(table(case, "utilities").get(name), "unit"), catalogue.utilities[name].unit
+        if unit is not None and unit.casefold() != known.casefold():
+            remedy = f"give its price and your own doses per {known}"
+            faults.append(
+                Fault(f"utilities.{name}.unit", f'is "{unit}", but the library doses it in {known}; {remedy}')
+            )
+    return faults
 
 
 def _settings(name: str, technology: Technology, values: Any, faults: list[Fault]) -> list[tuple[str, Technology]]:

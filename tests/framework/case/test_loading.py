@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import clearwell
-from clearwell import InputError, Library, Technology, load_case
+from clearwell import InputError, Library, Technology, hookimpl, load_case
 from clearwell.case import limits
 
 EVERY_KEY = Path(__file__).with_name("every_key.toml")
@@ -145,6 +145,32 @@ def test_a_value_set_within_a_section_that_is_no_table_is_refused(faults, small,
 def test_setting_what_a_treatment_is_made_from_is_as_editing_the_file(load, small, before, path, value, after):
     changed = load(small | {"treatments": {"T": before}}, values={f"treatments.T.{path}": value})
     assert changed == load(small | {"treatments": {"T": after}})
+
+
+@pytest.mark.parametrize(
+    ("treatment", "utility", "unit"),
+    [
+        ({"pressure_drop": 2}, "electricity", "MWh"),
+        ({"technology": "SWS"}, "steam", "kg"),
+        ({"doses": [{"utility": "lime", "amount": 1, "mixed": 1}]}, "lime", "t"),
+    ],
+)
+def test_a_price_per_another_unit_than_that_of_the_use_is_refused(load, faults, small, treatment, utility, unit):
+    small["utilities"] = {utility: {"unit": unit, "price": 100}}
+    assert list(faults(small | {"treatments": {"T": treatment}})) == [f"utilities.{utility}.unit"]
+    own = {"T": {"doses": [{"utility": utility, "amount": 1}]}}
+    assert load(small | {"treatments": own}).utilities[utility].unit == unit
+
+
+def test_a_plugins_technology_with_an_undefined_utility_does_not_stop_the_library_from_offering_others():
+    class Stranger:
+        @hookimpl
+        def clearwell_technologies(self):
+            return [Technology(name="X", removal={"oil": 0.9}, doses=[{"utility": "magic", "amount": 1}])]
+
+    plant = {"sources": {"w": {"flow": 1, "concentration": {"oil": 90}}}, "sinks": {"d": {"limit": {"oil": 9}}}}
+    case = load_case(plant, library=Library(plugins=[Stranger()]))
+    assert ("DAF" in case.treatments, "X" in case.treatments, "magic" in " ".join(case.notes)) == (True, False, True)
 
 
 def _paths(value, keys=()):
