@@ -19,7 +19,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pyomo.environ as pyo
 
 import clearwell
 from clearwell.toolkit import Search, Settings, Superstructure, derive_ranges, run_solver
@@ -61,6 +60,8 @@ def big_m_model(problem, start):
 
     It has it easy: capital is one chord, so it need not even prove the true optimum, and it starts from that optimum.
     """
+    import pyomo.environ as pyo  # not before the commands have run: each starts with this process's memory
+
     m, strongest = pyo.ConcreteModel(), derive_ranges(problem).outlets[1]
     arcs, entries = range(len(problem.arcs)), range(problem.size)
     m.pipe = pyo.Var(arcs, within=pyo.Binary, initialize=lambda m, a: int(problem.arcs[a].pipe in start.flows))
@@ -113,7 +114,7 @@ def beside_big_m(case, result, seconds):
     if outcome.complete:
         return f"{taken:.1f}", f"{taken / seconds:.1f}"
     return (
-        f"stopped at {taken:.0f}, gap {1 - 1e5 * outcome.bound / result.objective:.0%}",
+        f"stopped at {taken:.0f}, gap {1 - 1e5 * max(outcome.bound, 0) / result.objective:.0%}",
         f"over {taken / seconds:.0f}",
     )
 
@@ -163,7 +164,7 @@ def whole_commands(library, folder):
         result = json.loads(run.output) if run.output.startswith("{") else {}
         gap = "" if result.get("gap") is None else f"{result['gap']:.3%}"
         outcome = result.get("strategy", ""), result.get("status", ""), gap
-        rows.append([label, f"{run.seconds:.2f}", f"{run.megabytes:.0f}", *outcome])
+        rows.append([label, f"{run.seconds:.2f}", f"{run.megabytes:.0f}" if result else "", *outcome])
     print_markdown(["Whole command", "Seconds", "MB", "Strategy", "Status", "Gap"], rows)
 
 
