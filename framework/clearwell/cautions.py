@@ -19,7 +19,16 @@ def search_cautions(search: Search, interrupted: bool) -> Iterator[str]:
         yield "A solver claimed a bound that an audited design lies below, so that bound was discarded."
 
 
+def endless_supplies(network: Superstructure, audit: Audit | None) -> list[str]:
+    """The supplies that a design draws up to our own ceiling. A bound under that ceiling is not one for the case."""
+    free = [name for name, source in network.case.sources.items() if source.flow is None and source.max_flow is None]
+    drawn = {} if audit is None else audit.design.leaving()
+    return [name for name in free if drawn.get((name, "primary"), 0.0) >= network.ranges[name][1] * (1 - 1e-3) > 0]
+
+
 def design_cautions(network: Superstructure, audit: Audit | None) -> Iterator[str]:
+    for name in endless_supplies(network, audit):
+        yield f"The more of {name} is drawn the better, so nothing is proved. Give it a max_flow, or check the prices."
     if audit is not None:
         yield from _default_caps(network, audit)
         yield from _extrapolated_capital(network, audit)

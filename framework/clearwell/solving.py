@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from clearwell.case.case import Case
-from clearwell.cautions import design_cautions, search_cautions
+from clearwell.cautions import design_cautions, endless_supplies, search_cautions
 from clearwell.design import Design, read_design
 from clearwell.errors import ClearwellError, Fault, InputError, PluginError, suggestion
 from clearwell.library import CaseLike, Library, load_case
@@ -67,14 +67,16 @@ def solve(
         caps.append((weights, search.objective + _RANK_SLACK * abs(search.objective)))
         designs.append(search.best.design)
     found = search.best is not None
+    is_bounded = not endless_supplies(network, search.best)
+    proved = proved and is_bounded
     status: Status = ("optimal" if proved else "feasible") if found else "infeasible" if proved else "unknown"
     others = [other for _, other in search.ranking if search.best and set(other.selected) != set(search.best.selected)]
     result = Result(
         case=loaded,
         status=status,
         audit=search.best,
-        bound=search.bound if math.isfinite(search.bound) else None,
-        gap=search.gap if math.isfinite(search.gap) else None,
+        bound=search.bound if is_bounded and math.isfinite(search.bound) else None,
+        gap=search.gap if is_bounded and math.isfinite(search.gap) else None,
         seconds=time.monotonic() - began,
         strategy=chosen.name,
         seed=seed,

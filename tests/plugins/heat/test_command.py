@@ -57,7 +57,7 @@ def test_every_bad_row_is_reported_at_once_by_its_name(heat):
         "frozen,hot,90,-300,1,,": "absolute zero",
     }
     ran = heat(HEADER + "\n".join(rows), "--json")
-    assert (ran.code, ran.out) == (2, "")
+    assert (ran.code, json.loads(ran.out)["valid"]) == (2, False)
     for row, complaint in rows.items():
         (line,) = [line for line in ran.err.splitlines() if f'"{row.split(",")[0]}"' in line]
         assert complaint in line

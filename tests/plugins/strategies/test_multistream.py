@@ -164,3 +164,10 @@ def test_ctrl_c_returns_the_best_design_so_far(strategy):
         result = json.loads(process.communicate(timeout=100)[0])
     assert (process.returncode, result["status"]) == (0, "feasible")
     assert "interrupted" in result["warnings"][0]
+
+
+def test_a_supply_that_pays_without_end_is_not_called_optimal():
+    sources = {"feed": {"flow": 100}, "well": {"price": 0.1}}
+    result = solve(split_stream(sources=sources, sinks={"sale": {"price": -1}}, network={"dilution": True}))
+    assert (result.status, result.bound) == ("feasible", None)
+    assert "more of well" in result.warnings[0]

@@ -39,6 +39,7 @@ class Explorer:
         self._descent = Descent(self._layout, self._draw, deadline, on_step)
         self._best: Point | None = None
         self._walker: Point | None = None
+        self._untried: list[int] = []  # pipes of the best design that it has not yet been tried without
         self._steps_without_gain = 0
         self._fresh_starts = _STARTS_PER_WALK
 
@@ -65,6 +66,10 @@ class Explorer:
     def explore(self) -> Array | None:
         """One more local search. Returns its design, if it found one."""
         draw, walker, cutoff = self._draw, self._walker, math.inf
+        if self._best is not None and self._untried and self._fresh_starts <= 0 and draw.random() < 0.3:
+            without = self._best.flows, Box.of(self._layout).closing(self._untried.pop())
+            start = narrowed(self._layout, without, draw)
+            return self._note(settle(self._descent, *start, Smoothing(_SMOOTHINGS[0]), cutoff=self._best.objective))
         if self._steps_without_gain > _PATIENCE:
             self._steps_without_gain = 0
             back_to_best = draw.random() < 0.3
@@ -90,6 +95,7 @@ class Explorer:
         if self._best is None or found.objective < self._best.objective - 1e-6 * abs(found.objective):
             polished = settle(self._descent, found.flows, Box.of(self._layout), Smoothing(), tolerance=1e-8)
             self._best = found = polished if polished is not None and polished.objective < found.objective else found
+            self._untried = sorted(np.flatnonzero(found.flows).tolist(), key=(-found.flows).__getitem__)
         if self._walker is None or found.objective < self._walker.objective - 1e-4 * abs(found.objective):
             self._steps_without_gain = 0
         if self._walker is None or found.objective < self._walker.objective + 1e-4 * abs(found.objective):

@@ -57,12 +57,24 @@ class GlobalSolver:
 
 
 def solve_linear(search: Search) -> None:
-    """Where nothing mixes and capital is linear, a MILP solver needs no help. Local search is there if it fails."""
-    solver = GlobalSolver(search)
-    while not search.finished and not solver.exhausted:
-        for flows in solver.advance(search.cutoff, search.remaining):
-            search.offer(flows)
-        search.details |= solver.details
-        search.prove(solver.bound)
+    """Where nothing mixes and capital is linear, HiGHS needs no help. Local search is there if it fails.
+
+    The first run stops at its first design, so that there is progress to show.
+    """
+    model, unit = scaled_model(search, exact=True)
+    solver = search.settings.solver or "highs"
+    for options in ({"mip_max_improving_sols": 1}, {}) if solver == "highs" else ({},):
+        if not search.finished:
+            outcome = run_solver(
+                model,
+                solver,
+                seconds=search.remaining,
+                gap=0.9 * search.settings.gap,
+                seed=search.settings.seed,
+                start=True,
+                options=options,
+                on_solution=lambda: search.offer(model_flows(model)),
+            )
+            search.prove(outcome.bound * unit)
     if not search.finished:
         Campaign(search).run(None)
