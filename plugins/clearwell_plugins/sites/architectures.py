@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,13 @@ class Variant:
         return {**{key: getattr(self, key) for key in keys}, **self.result.to_dict()}
 
 
-def compare_architectures(case: Case, *, least_freshwater: bool = False, **settings: Any) -> list[Variant]:
+def compare_architectures(
+    case: Case,
+    *,
+    least_freshwater: bool = False,
+    on_solved: Callable[[Variant], None] = lambda _: None,
+    **settings: Any,
+) -> list[Variant]:
     """Solve the case under each architecture that it has the units for. `settings` are those of each `solve`."""
     variants: list[Variant] = []
     for architecture, recycle, layout in _layouts(case):
@@ -45,6 +51,7 @@ def compare_architectures(case: Case, *, least_freshwater: bool = False, **setti
             version = layout.with_values({"minimise": [{"freshwater": 1}, *case.minimise]}) if frugal else layout
             result = clearwell.solve(version, starts=[v.result for v in variants], reasons=False, **settings)
             variants.append(Variant(architecture, recycle, frugal, result))
+            on_solved(variants[-1])
             if result.interrupted:
                 return variants
     return variants

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,6 +41,7 @@ def architectures(
 
     library, loaded = options.open_case(case, db, add, without, set_)
     settings: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "seed": seed, "library": library}
+    settings["on_solved"] = lambda variant: print(f"{variant.name}: {variant.result.status}", file=sys.stderr)
     variants = compare_architectures(loaded, least_freshwater=least_freshwater, **settings)
     document, table = (
         {"architectures": [v.to_dict() for v in variants], "case": loaded.name},

@@ -96,7 +96,7 @@ def _paper(catalogue: Entry, scenarios: Mapping[str, Entry], runs: Mapping[str, 
 def _proof(run: Entry) -> str:
     limit = f"{run['time_limit']:g} s"
     if run["status"] == "feasible" and not run["command"].startswith("simulate"):
-        return f"no bound in {limit}" if run.get("gap") is None else f"gap {100 * run['gap']:.2g} % in {limit}"
+        return f"not proved in {limit}" if run.get("gap") is None else f"gap {100 * run['gap']:.2g} % in {limit}"
     words = {"optimal": "proved", "infeasible": "none exists", "unknown": f"none in {limit}", "failed": "failed"}
     return words.get(run["status"], "simulated")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Annotated
 
 import typer
@@ -53,6 +54,7 @@ def pareto(
         strategy=strategy,
         workers=workers,
         scheduler=scheduler,
+        on_progress=lambda line: print(line, file=sys.stderr, flush=True),
     )
     if as_json:
         print_json(found.to_dict())

@@ -9,14 +9,14 @@ import dataclasses
 import itertools
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from clearwell import Case, ClearwellError, Fault, InputError, Result
 from clearwell.toolkit import TOTALS, suggestion
 from clearwell_plugins.tradeoffs.ranking import is_at_most, lexicographic_best, m_topsis, non_dominated
-from clearwell_plugins.tradeoffs.solves import Caps, Findings, Task, cap_at, is_count, restricted, run
+from clearwell_plugins.tradeoffs.solves import Caps, Findings, Task, cap_at, described, is_count, restricted, run
 from clearwell_plugins.workers import check_workers, run_all
 
 MOST_POINTS = 200
@@ -84,6 +84,7 @@ class Front:
             "payoff": payoff,
             "points": points,
             "pick": self.pick,
+            "pick_values": None if self.pick is None else dict(self.points[self.pick].values),
             "seconds": self.seconds,
             "warnings": list(self.warnings),
             "case": self.case.name,
@@ -102,11 +103,12 @@ def pareto(
     strategy: str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
+    on_progress: Callable[[str], None] = lambda _: None,
 ) -> Front:
     """The trade-off between two or three totals, within `time_limit` seconds in all.
 
     `points` is the most caps that are tried on each capped objective: 12 with two objectives and 4 with three.
-    `weights` are those of the objectives in the M-TOPSIS pick.
+    `weights` are those of the objectives in the M-TOPSIS pick. `on_progress` is told of each solve in a line.
     """
     points = (12 if len(objectives) == 2 else 4) if points is None else points
     weights = [1.0] * len(objectives) if weights is None else weights
@@ -115,6 +117,7 @@ def pareto(
     check_workers(workers, scheduler)
     case.with_values({"minimise": list(objectives)})  # refuses a total that means nothing in this case
     sweep = _Sweep(case, tuple(objectives), time_limit, {"gap": gap, "seed": seed, "strategy": strategy})
+    sweep.on_progress = on_progress
     sweep.run(points, workers, scheduler)
     return sweep.front(weights)
 
@@ -152,6 +155,7 @@ class _Sweep:
         self._grid: list[Caps] = []
         self._warnings: list[str] = []
         self._is_stopped = False
+        self.on_progress: Callable[[str], None] = lambda _: None
 
     def run(self, points: int, workers: int, scheduler: str | None) -> None:
         ends = sorted(self._orders, key=lambda order: is_count(order[0]))  # a design is easier found for a cost
@@ -214,6 +218,7 @@ class _Sweep:
             self._warnings.append(f"One point could not be solved: {error}")
         for step in steps:
             self._found.add(step)
+            self.on_progress(f"{time.monotonic() - self._began:4.0f} s  {described(step)}")
             if step["stop"]:
                 self._is_stopped = True
                 self._warnings.append("The search was interrupted; the front holds what had been found.")

@@ -10,7 +10,7 @@ from typing import Any
 
 import clearwell
 from clearwell import Case, Result
-from clearwell.toolkit import TOTALS, Design, result_from_dict
+from clearwell.toolkit import TOTALS, Design, figure, result_from_dict
 from clearwell_plugins.tradeoffs.ranking import lexicographic_best
 
 Caps = Mapping[str, float]
@@ -58,6 +58,12 @@ def run(task: Task) -> list[dict[str, Any]]:
             break
         caps, start = {**caps, objective: cap_at(objective, result.totals[objective])}, result.design
     return steps
+
+
+def described(step: Mapping[str, Any]) -> str:
+    caps = "".join(f" with {name} at most {figure(cap)}" for name, cap in step["caps"].items())
+    value = step["result"]["objective"]
+    return f"least {step['objective']}{caps}: {'no design' if value is None else figure(value, 6)}"
 
 
 class Findings:
