@@ -8,7 +8,7 @@ from clearwell_plugins.strategies.paths.tree import PathTree
 
 __all__ = ["PathTree", "refusal"]
 
-_MOST_WORK = 1e8  # in one pricing: about 0.2 s
+_MOST_WORK = 5e8  # in one pricing: about a second
 
 
 def refusal(problem: Problem) -> str | None:

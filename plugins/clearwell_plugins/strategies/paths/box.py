@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +14,33 @@ from clearwell_plugins.strategies.paths.routes import Indices, Routes
 _SLACK = 1e-7  # by how much ranges must cross before they count as empty
 
 
+class _Starts(NamedTuple):
+    """Where each kind of range begins in `Box.ends`, after the gauges."""
+
+    built: int
+    fraction: int
+    piped: int
+    water: int
+    ratio: int
+
+
 class Box:
     """Lower ([0]) and upper ([1]) ends of all ranges, as views of one array.
 
-    A node's gauges and its legs' fractions hold if the node is built, and a leg's water if its pipe is. Built means
-    that it carries water; a sink always counts as built.
+    A node's gauges, its ratios of each entry to water and its legs' fractions hold if the node is built, and a leg's
+    water if its pipe is. Built means that it carries water; a sink always counts as built.
     """
 
     def __init__(self, routes: Routes, ends: Array | None = None) -> None:
         self.routes = routes
         nodes, gauges = len(routes.exits), routes.gauge_count
         legs = len(routes.exit)
-        self.starts = starts = [0, nodes * gauges]
-        for length in (nodes, legs, legs, legs, nodes * routes.size):
-            starts.append(starts[-1] + length)
-        self.ends = np.zeros((2, starts[-1])) if ends is None else ends
-        self.gauge = self.ends[:, : starts[1]].reshape(2, nodes, gauges)
-        self.built, self.fraction, self.piped, self.water = (
-            self.ends[:, starts[i] : starts[i + 1]] for i in range(1, 5)
-        )
-
-        self.ratio = self.ends[:, starts[5] :].reshape(2, nodes, routes.size)
+        lengths = (nodes * gauges, nodes, legs, legs, legs, nodes * routes.size)
+        *starts, count = itertools.accumulate(lengths)
+        self.starts = _Starts(*starts)
+        self.ends = np.zeros((2, count)) if ends is None else ends
+        gauge, self.built, self.fraction, self.piped, self.water, ratio = np.split(self.ends, starts, axis=1)
+        self.gauge, self.ratio = gauge.reshape(2, nodes, gauges), ratio.reshape(2, nodes, routes.size)
 
     @classmethod
     def whole(cls, routes: Routes) -> Box:
@@ -88,12 +96,16 @@ class Box:
         return parts
 
     def node_of(self, place: int) -> int | None:
-        """The node that must be built for the range at a place in `ends` to hold, if it is a gauge or a fraction."""
-        if place < self.starts[1]:
+        """The node that must be built for the range at a place in `ends` to hold, if any."""
+        if place < self.starts.built:
             return place // self.gauge.shape[2]
-        if place >= self.starts[5]:
-            return (place - self.starts[5]) // self.routes.size
-        return int(self.routes.origin[place - self.starts[2]]) if self.starts[2] <= place < self.starts[3] else None
+        if place >= self.starts.ratio:
+            return (place - self.starts.ratio) // self.routes.size
+        return (
+            int(self.routes.origin[place - self.starts.fraction])
+            if self.starts.fraction <= place < self.starts.piped
+            else None
+        )
 
     def tighten(self) -> bool:
         """Narrow each range by what the others imply. False if no design is left."""

@@ -50,7 +50,7 @@ def corners(
     points, count = outline(law, least, greatest), len(lows)
     found: dict[tuple[tuple[float, ...], float], int] = {}
     numbers = itertools.count()
-    slack = 1e-9 * greatest
+    slack = 1e-6 * greatest + 1e-7  # no less than ranges may cross in a box
     for upper in itertools.product((False, True), repeat=count):
         corner = tuple(high if up else low for low, high, up in zip(lows, highs, upper, strict=True))
         flow, number = sum(corner), next(numbers)

@@ -8,6 +8,7 @@ from clearwell.toolkit import Problem
 
 _PREFIX_WORK = 12  # for each of a prefix's legs, beside 1 for a pair of a prefix and a suffix
 _SUFFIX_WORK = 40
+_MOST_LEGS, _MOST_SUFFIXES = 5e6, 1.5e5  # so that the lists take under 500 MB
 _FREE_WORK = 2e5  # lost among the fixed costs of a pricing
 
 
@@ -26,7 +27,9 @@ def forward_order(problem: Problem) -> list[int]:
 def best_cut(problem: Problem) -> tuple[list[int], list[int], float]:
     """The head, the tail, and the work of one pricing. A longer tail gives more rows, so it is worth a little work."""
     order, nodes = forward_order(problem), problem.nodes
-    targets = [[[problem.arcs[a].to for a in o.arcs] for o in problem.outlets if o.node == n] for n in range(len(nodes))]
+    targets = [
+        [[problem.arcs[a].to for a in o.arcs] for o in problem.outlets if o.node == n] for n in range(len(nodes))
+    ]
     prefixes, suffixes = [float(node.kind == "source") for node in nodes], [0.0] * len(nodes)
     for node in order:
         for to in (to for outlet in targets[node] for to in outlet):
@@ -37,8 +40,9 @@ def best_cut(problem: Problem) -> tuple[list[int], list[int], float]:
     for cut in range(sum(node.kind == "source" for node in nodes), sum(map(bool, targets)) + 1):
         tail, outlets = set(order[cut:]), [(prefixes[n], outlet) for n in order[:cut] for outlet in targets[n]]
         crossing = sum(count for count, outlet in outlets if not tail.isdisjoint(outlet))
-        listing = _PREFIX_WORK * sum(count * len(outlet) for count, outlet in outlets)
-        works[cut] = (crossing + _SUFFIX_WORK) * sum(suffixes[node] for node in tail) + listing
+        legs, ways = sum(count * len(outlet) for count, outlet in outlets), sum(suffixes[node] for node in tail)
+        fits = max(legs, crossing * len(tail)) <= _MOST_LEGS and ways <= _MOST_SUFFIXES
+        works[cut] = (crossing + _SUFFIX_WORK) * ways + _PREFIX_WORK * legs if fits else math.inf
     allowed = 1.1 * min(works.values()) + _FREE_WORK
     cut = next(cut for cut, work in works.items() if work <= allowed)
     return order[:cut], order[cut:], works[cut]

@@ -6,70 +6,18 @@ solver's tolerances and however few routes have been generated.
 
 from __future__ import annotations
 
-import math, os
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from clearwell.toolkit import Array, CapitalLaw
+from clearwell.toolkit import Array
 from clearwell_plugins.strategies.paths.box import Box
 from clearwell_plugins.strategies.paths.capital import corners, line
+from clearwell_plugins.strategies.paths.frame import Frame
 from clearwell_plugins.strategies.paths.programme import Programme
-from clearwell_plugins.strategies.paths.routes import WHOLE, Indices, Route, Routes
-from clearwell_plugins.strategies.paths.rows import rows_in
-
-
-class Frame:
-    """What the relaxation has in every box: the totals' scaled weights and the rows that are always there.
-
-    Those are, in order: each source's flow, each cap, each rule, Σ fractions <= built for each exit,
-    Σ corners = built for each unit, and water <= Σ corners for each unit and group of sources.
-    """
-
-    def __init__(self, routes: Routes) -> None:
-        self.routes, problem = routes, routes.problem
-        weights = np.array([routes.weights(total) for total in problem.totals])
-        sizes = [
-            np.abs(linear[:, 0]).max() + (total.capital * _largest_capital(routes) + total.built.max(initial=0)) / WHOLE
-            for linear, total in zip(weights, problem.totals, strict=True)
-        ]
-        self.scales = np.array([size / 10 or 1.0 for size in sizes])
-        self.weights = weights / self.scales[:, None, None]
-        self.capital = np.array([total.capital for total in problem.totals]) / self.scales
-        self.per_pipe = np.array([total.built for total in problem.totals]) / self.scales[:, None]
-        self.constants = np.array([total.constant for total in problem.totals]) / self.scales
-        self.caps = np.array([cap for _, cap in problem.caps]) / self.scales[1:]
-        self.charged = [
-            index
-            for index, arc in enumerate(problem.arcs)
-            if self.per_pipe[:, index].any() or (self.capital.any() and (arc.capital.fixed or arc.capital.factor))
-        ]
-        groups, units = len(routes.group_water), len(routes.units)
-        lengths = [len(routes.sources), len(self.caps), len(problem.rules), len(routes.legs), units, units * groups]
-        ends = np.cumsum([0, *lengths]).tolist()
-        spans = [slice(*ends[index : index + 2]) for index in range(len(lengths))]
-        self.source_rows, self.cap_rows, self.rule_rows, self.exit_rows, self.unit_rows, self.group_rows = spans
-        self.count: int = ends[-1]
-        self.on_legs, self.on_entries = np.zeros((self.count, len(routes.exit))), np.zeros((self.count, routes.size))
-        inlets, unit = routes.member[routes.first_exit], np.eye(routes.size)
-        self.on_legs[self.source_rows] = inlets[routes.sources]
-        self.on_entries[self.source_rows] = unit[routes.shares] / WHOLE
-        self.on_legs[self.group_rows] = np.repeat(inlets[routes.units], groups, axis=0)
-        self.on_entries[self.group_rows] = np.tile(unit[routes.groups], (units, 1))
-        self.on_built = np.zeros((len(problem.nodes), self.count))
-        self.on_built[:, self.rule_rows] = problem.rules.T
-        self.on_built[routes.owner, np.arange(self.count)[self.exit_rows]] = -1.0
-        self.on_built[routes.units, np.arange(self.count)[self.unit_rows]] = -1.0
-        self.elastic = np.zeros((1 + len(routes.sources), self.count))  # columns that make any programme feasible
-        self.elastic[0] = -1.0
-        self.elastic[0, self.source_rows] = self.elastic[0, self.unit_rows] = 0.0
-        self.elastic[1:, self.source_rows] = np.eye(len(routes.sources)) / WHOLE
-
-
-def _largest_capital(routes: Routes) -> float:
-    problem = routes.problem
-    laws: list[tuple[CapitalLaw, float]] = [(part.capital, part.greatest) for part in (*problem.nodes, *problem.arcs)]
-    return max(float(law.cost(min(greatest, WHOLE))) for law, greatest in laws)
+from clearwell_plugins.strategies.paths.routes import Indices, Route
+from clearwell_plugins.strategies.paths.rows import is_split_row, rows_in
 
 
 class Master:
@@ -102,7 +50,7 @@ class Master:
         self._other_range = np.zeros((2, 0))
         self._add_built_and_corners()
         self._fraction_at: dict[int, tuple[int, int]] = {}  # by leg: among the others, and among all columns
-        self.numbers: set[int] = set()  # of the rows added
+        self.numbers: dict[int, None] = {}  # of the rows added, in order
         self.route_at: dict[Route, int] = {}
         self._legs, self._streams = np.zeros(0, dtype=np.intp), np.zeros((0, self.routes.size))
         self._columns = np.zeros(0, dtype=np.intp)  # of each of those legs
@@ -151,7 +99,7 @@ class Master:
         self._add_others(
             names,
             np.concatenate([np.zeros(nodes), self._corner_costs * frame.capital[0]]),
-            np.hstack([box.built, [np.zeros(len(owners)), np.full(len(owners), 1.0)]]),
+            np.hstack([box.built, [np.zeros(len(owners)), np.ones(len(owners))]]),
             np.vstack([frame.on_built, matrix]),
         )
 
@@ -167,7 +115,7 @@ class Master:
         new = [number for number in dict.fromkeys(numbers.tolist()) if number not in self.numbers]
         if not new:
             return 0
-        self.numbers.update(new)
+        self.numbers.update(dict.fromkeys(new))
         rows, index = rows_in(self.box, np.array(new)), np.arange(len(new))
         split = np.flatnonzero(rows.fraction)
         self._add_fractions(sorted(set(rows.leg[split].tolist()) - self._fraction_at.keys()))
@@ -214,7 +162,9 @@ class Master:
         matrix = np.add.reduceat((self._on_entries @ streams.T) * self._on_legs[:, legs], starts, axis=1)
         totals = np.add.reduceat((self._weights[:, legs] * streams).sum(axis=2), starts, axis=1)
         matrix[self.frame.cap_rows] = totals[1:]
-        self.programme.add_columns(new, totals[0], np.zeros(len(new)), np.full(len(new), float(os.environ.get('RU','1.5'))), matrix.T)
+        # A finite bound that is never reached lets the dual simplex method start from any basis.
+        most = 1.0 + self._flow_range[1] @ matrix[self.frame.source_rows]
+        self.programme.add_columns(new, totals[0], np.zeros(len(new)), most, matrix.T)
         self._legs, self._streams = np.concatenate([self._legs, legs]), np.vstack([self._streams, streams])
         self._columns = np.concatenate([self._columns, np.repeat(columns, lengths)])
         return len(new)
@@ -225,6 +175,12 @@ class Master:
         prices[self.frame.unit_rows] = -duals[self.frame.unit_rows]
         prices[self.frame.source_rows] = 0.0
         return prices
+
+    def without_splits(self, prices: Array) -> Array:
+        """The prices, but none for the rows that stand for products of fractions and gauges."""
+        kept = prices.copy()
+        kept[self.frame.count :][is_split_row(np.array(list(self.numbers), dtype=np.intp))] = 0.0
+        return kept
 
     def weights(self, prices: Array, objective: float = 1.0) -> Array:
         """The Lagrangian's weight on each leg's stream."""

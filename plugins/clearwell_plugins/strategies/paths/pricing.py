@@ -7,7 +7,7 @@ tail every way on from a node (a suffix) is listed with its weight per stream. O
 from __future__ import annotations
 
 import functools
-import math, os
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from clearwell_plugins.strategies.paths.routes import Indices, Route, Routes
 
 _CLOSED = 1e30  # the cost of a closed leg: finite, so that products with 0 stay 0
 _BLOCK = 60_000  # entries of one product, to stay in the processor's cache
-_ROUTES_PER_SOURCE = 6
+_ROUTES_PER_SOURCE = 10
 
 
 @dataclass
@@ -167,7 +167,7 @@ class Pricer:
                 own = table[:, members]
                 best = own.argmin(axis=1)
                 extra = own[np.arange(len(own)), best]
-                for place in np.argsort(extra, kind="stable")[:int(os.environ.get('RPS',10))].tolist():
+                for place in np.argsort(extra, kind="stable")[:_ROUTES_PER_SOURCE].tolist():
                     if extra[place] < most:
                         found.append(self._through(int(members[best[place]]), self.tail[place]))
         return found

@@ -13,8 +13,8 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
-    "simplex_iteration_limit": 20_000,
-    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_iteration_limit": 5_000,
+    "simplex_dual_edge_weight_strategy": 2,
     "small_matrix_value": 1e-10,
 }
 _PRIMAL, _DUAL = 4, 1
@@ -65,11 +65,13 @@ class Programme:
 
     def solve(self, is_feasible: bool) -> tuple[float, Array, Array] | None:
         """The least cost, the columns' values and the rows' duals; None if HiGHS fails, also from scratch."""
-        for strategy in (_PRIMAL if is_feasible else _DUAL, _DUAL, _PRIMAL):
+        for strategy, perturbation in ((_PRIMAL if is_feasible else _DUAL, 0.0), (_DUAL, 1.0), (_PRIMAL, 1.0)):
+            self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
+            self._highs.setOptionValue("primal_simplex_bound_perturbation_multiplier", perturbation)
             self._highs.setOptionValue("simplex_strategy", strategy)
             self._highs.run()
-            self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]  # not defined after a failure
                 found = self._highs.getSolution()
                 return self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
             self._highs.clearSolver()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -10,19 +11,30 @@ import numpy as np
 
 from clearwell.toolkit import Array
 from clearwell_plugins.strategies.paths.box import Box
-from clearwell_plugins.strategies.paths.master import Frame, Master
+from clearwell_plugins.strategies.paths.frame import Frame
+from clearwell_plugins.strategies.paths.master import Master
 from clearwell_plugins.strategies.paths.pricing import Pricer
 from clearwell_plugins.strategies.paths.programme import Programme
 from clearwell_plugins.strategies.paths.routes import Indices, Route, Routes
-from clearwell_plugins.strategies.paths.rows import broken_ranges, broken_splits, is_split_row
+from clearwell_plugins.strategies.paths.rows import broken_ranges, broken_splits
 
-_PENALTY = 1e3  # on breaking a row, in the scaled objective
-_MOST_PENALTY = 1e9
+_PENALTIES = (1e3, 1e5, 1e7, 1e9)  # on breaking a row, in the scaled objective
+_STRETCHED = 1e-7
 _MOST_ROUNDS = 300
-_SPARE_ROUTES = 20
-import os
+_SEPARATE_WITHIN = 10  # times the precision: rows are sought before the last routes are in
+_SPARE_ROUTES, _SPARE_ROWS = 40, 30  # handed on beside the basis
 
-T = lambda n, d: float(os.environ.get(n, d))
+
+@dataclass(frozen=True)
+class Effort:
+    """When a solve may stop."""
+
+    enough: float  # a bound that ends it
+    deadline: float
+    precision: float  # between the bound and the linear programme's value
+    tolerance: float  # the least difference in a fraction that is worth a row
+    separations: int  # how often to look for rows on the products of fractions and gauges
+    futile: float = -math.inf  # a value of the linear programme that ends it: more routes could only lower it
 
 
 @dataclass(frozen=True)
@@ -37,96 +49,94 @@ class Start:
 
 @dataclass(frozen=True)
 class Point:
-    """A solution of the relaxation. Costs are in the scaled objective."""
+    """A solution of the relaxation."""
 
     streams: Array  # by leg
     built: Array  # by node
     capital: Array  # charged for each unit, in $
-    pipe_lines: Array
+    pipe_lines: Array  # as Master's
     cap_prices: Array
-    rows: Indices
-    row_prices: Array
-    weights: Array  # the worth of each leg's stream to the objective, the limits and the caps
+    weights: Array  # the worth of each leg's stream to the scaled objective, the ranges, the limits and the caps
 
 
 @dataclass(frozen=True)
 class Solved:
     bound: float  # in the scaled objective
     start: Start
-    point: Point | None  # None if the solve stopped early
+    point: Point | None  # None if the solve ended early or the linear solver failed
 
 
 class Relaxation:
     def __init__(self, routes: Routes) -> None:
         self.routes, self.frame, self.pricer, self.programme = routes, Frame(routes), Pricer(routes), Programme()
-        self.rounds = self.pricings = 0
+        self.rounds = 0
 
-    def solve(self, box: Box, start: Start, enough: float, precision: float) -> Solved:
-        """Stop once the bound reaches `enough`, or lies within `precision` of the relaxation's value."""
-        penalty, bound = _PENALTY, -math.inf
-        master = Master(self.frame, self.programme, box, penalty)
+    def solve(self, box: Box, start: Start, effort: Effort) -> Solved:
+        penalties = iter(_PENALTIES)
+        master = Master(self.frame, self.programme, box, next(penalties))
         master.add_rows(np.array(start.rows, dtype=np.intp))
         master.add_routes(start.routes)
         if start.basic_columns:
             self.programme.start_from(set(start.basic_columns), set(start.binding_rows))
-        is_feasible, cuts = bool(T('PRIMAL',0)), 0
-        for round_ in range(_MOST_ROUNDS):
+        bound, separations, is_feasible, last = -math.inf, effort.separations, False, self.rounds + _MOST_ROUNDS
+        while (found := self.programme.solve(is_feasible)) is not None:
             self.rounds += 1
-            found = self.programme.solve(is_feasible)
-            if found is None:
-                return Solved(bound, Start(start.routes), None)
             value, values, duals = found
             prices = master.prices(duals)
-            worth = duals[self.frame.source_rows] - precision / (10 * len(self.routes.sources))
+            worth = duals[self.frame.source_rows] - effort.precision / (10 * len(self.routes.sources))
             least, routes = self.pricer.price(master.weights(prices), master.closed, worth)
             bound = max(bound, master.bound(prices, least))
-            if bound >= enough or round_ == _MOST_ROUNDS - 1:
-                break
-            is_stretched = values[: master.elastic].sum() > 1e-7
-            streams = master.streams(values)
-            is_settled = value + master.constant - bound <= precision
-            added = 0 if is_settled else master.add_routes(routes)
-            is_feasible = True
-            if not added or not is_stretched and value + master.constant - bound <= T("CUTAT", 10) * precision:
-                cuts += 1
-                if not is_stretched and master.add_rows(self._broken(box, streams, master.built(values), cuts <= T('CUTS', 1))):
-                    is_feasible = False
-                    continue
-            if added:
+            if bound >= effort.enough or value + master.constant < effort.futile or time.monotonic() >= effort.deadline:
+                return Solved(bound, self._start(master), None)
+            if self.rounds == last:
+                return self._solved(master, bound, values, prices)
+            is_stretched, slack = values[: master.elastic].sum() > _STRETCHED, value + master.constant - bound
+            solution = master.streams(values), master.built(values)
+            new_routes, new_rows = master.add_routes(routes if slack > effort.precision else ()), 0
+            if not is_stretched and (not new_routes or slack <= _SEPARATE_WITHIN * effort.precision):
+                new_rows = master.add_rows(self.broken(box, *solution, effort.tolerance, separations > 0))
+                separations -= 1
+            is_feasible = not new_rows
+            if new_routes or new_rows:
                 continue
-            if not is_stretched or penalty >= _MOST_PENALTY:
-                break
-            least, _ = self.pricer.price(master.weights(prices, 0.0), master.closed, np.full(len(least), -math.inf))
-            if master.bound(prices, least, 0.0) > 1e-7 * penalty:
+            if is_stretched and self._is_infeasible(master, prices):
                 return Solved(math.inf, Start(), None)
-            penalty *= 100
+            if not is_stretched or (penalty := next(penalties, None)) is None:
+                return self._solved(master, bound, values, prices)
             self.programme.set_costs(np.full(master.elastic, penalty))
-        point = None if bound >= enough else self._point(master, values, prices)
-        return Solved(bound, self._start(master), point)
+        return Solved(bound, Start(start.routes), None)
 
-    def _broken(self, box: Box, streams: Array, built: Array, deep) -> Indices:
+    def broken(self, box: Box, streams: Array, built: Array, tolerance: float, with_splits: bool) -> Indices:
+        """Rows of a box that a solution breaks."""
         parts = box.measure(streams)
-        return np.concatenate([broken_ranges(box, parts, built), broken_splits(box, parts, built) if deep else np.zeros(0,int)])
+        ranges = broken_ranges(box, parts, built, tolerance)
+        return np.concatenate([ranges, broken_splits(box, parts, built, tolerance)]) if with_splits else ranges
 
-    def _point(self, master: Master, values: Array, prices: Array) -> Point:
-        physical = prices.copy()
-        physical[self.frame.count :][is_split_row(np.array(self.programme.rows[self.frame.count :], dtype=int))] = 0.0
-        return Point(
+    def _is_infeasible(self, master: Master, prices: Array) -> bool:
+        """Farkas's lemma: without the objective, a Lagrangian above 0 means that the rows cannot all be met."""
+        nothing = np.full(len(self.routes.sources), -math.inf)
+        least, _ = self.pricer.price(master.weights(prices, 0.0), master.closed, nothing)
+        return master.bound(prices, least, 0.0) > _STRETCHED * max(prices.sum(), 1.0)
+
+    def _solved(self, master: Master, bound: float, values: Array, prices: Array) -> Solved:
+        point = Point(
             master.streams(values),
             master.built(values),
             master.capital(values),
             master.pipe_lines,
             prices[self.frame.cap_rows],
-            np.array(self.programme.rows[self.frame.count :], dtype=int),
-            prices[self.frame.count :],
-            master.weights(physical),
+            master.weights(master.without_splits(prices)),
         )
+        return Solved(bound, self._start(master), point)
 
     def _start(self, master: Master) -> Start:
         basic, binding = self.programme.basis()
-        kept, tight = set(basic), set(binding)
-        spare = [route for route in master.route_at if route not in kept][-int(T("SPARE", 40)) :]
-        routes = (*spare, *(route for route in master.route_at if route in kept))
-        rows = self.programme.rows[self.frame.count :]
-        slack = [row for row in rows if row not in tight][-int(T("SROWS", 30)) :]
-        return Start(routes, (*slack, *(row for row in rows if row in tight)), tuple(basic), tuple(binding))
+        used, tight = set(basic), set(binding)
+        spare = [route for route in master.route_at if route not in used][-_SPARE_ROUTES:]
+        slack = [row for row in master.numbers if row not in tight][-_SPARE_ROWS:]
+        return Start(
+            (*spare, *(route for route in master.route_at if route in used)),
+            (*slack, *(row for row in master.numbers if row in tight)),
+            tuple(basic),
+            tuple(binding),
+        )

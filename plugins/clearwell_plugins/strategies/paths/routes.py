@@ -23,8 +23,10 @@ class Routes:
 
     A leg is an arc, or the end of the way at a node without outlets. A leg's stream is the part of its origin's
     *inlet* that it takes. An exit is an outlet, or such an end: the streams of its legs add up to the node's inlet.
+    A unit of the tail has one more exit, its outlook, with a leg for each end: the part of its inlet that gets there.
     Streams are extended by tracers: each group of sources' water, then each source's share.
-    A gauge is a weighted sum of a node's stream that no design makes negative: each entry, then each limit's slack.
+    A gauge is a weighted sum of a node's stream that no design makes negative: each entry, each limit's slack,
+    then each entry's distance from the lower and from the upper end of its concentration's range.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -73,8 +75,7 @@ class Routes:
             count += 1
         self.outlook: dict[int, slice] = {}  # its legs, by node
         between = {arc.origin for arc in problem.arcs if arc.to not in self.ends}
-        import os
-        for node in self.tail if len(self.ends) > 1 and os.environ.get('OUT', '1') == '1' else ():
+        for node in self.tail if len(self.ends) > 1 else ():
             if node in between:
                 self.outlook[node] = slice(count, count + len(self.ends))
                 self.legs.append(np.arange(count, count := count + len(self.ends)))
@@ -108,20 +109,18 @@ class Routes:
 
     def _trace_route(self, route: Route) -> tuple[Indices, Array]:
         """The legs of a route that takes the whole of its source, those of the outlooks included, and their streams."""
-        legs, streams = list(route), []
-        ahead: list[tuple[int, Array]] = []
-        waiting = [(self.feeds[self.sources.index(self.origin[route[0]])], ())]
-        passed: tuple[tuple[int, Array], ...]
+        streams, ahead = [], []
+        waiting: list[tuple[Array, tuple[tuple[int, Array], ...]]] = []  # each with the outlooks that it has passed
+        waiting.append((self.feeds[self.sources.index(self._origins[route[0]])], ()))
         for leg in route:
             stream, passed = waiting.pop()
             streams.append(stream)
             origin, to = self._origins[leg], self._tos[leg]
-            if to < 0:
-                share, end = stream[self.shares].sum(), self.ends.index(origin)
-                forked = self._may_fork
-                ahead += [(first + end, s * (share / s[self.shares].sum()) if forked else s) for first, s in passed]
-            else:
-                if origin in self.outlook:
-                    passed = (*passed, (self.outlook[origin].start, stream))
+            if to >= 0:
+                passed = (*passed, (self.outlook[origin].start, stream)) if origin in self.outlook else passed
                 waiting += [(self.matrices[self.exit[leg]] @ stream, passed)] * len(self.exits[to])
-        return np.array([*legs, *(leg for leg, _ in ahead)]), np.array([*streams, *(stream for _, stream in ahead)])
+                continue
+            for first, inlet in passed:
+                share = stream[self.shares].sum() / inlet[self.shares].sum() if self._may_fork else 1.0
+                ahead.append((first + self.ends.index(origin), share * inlet))
+        return np.array([*route, *(leg for leg, _ in ahead)]), np.array([*streams, *(part for _, part in ahead)])

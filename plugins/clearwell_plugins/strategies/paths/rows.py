@@ -19,8 +19,6 @@ LOW_LOW, HIGH_HIGH, HIGH_LOW, LOW_HIGH = range(4)  # which end of the fraction, 
 GAUGE_LOW, GAUGE_HIGH, WATER_LOW, WATER_HIGH, PIPE_LEAST = range(4, 9)
 _KINDS = 9
 _BROKEN = 1e-6  # of a node's or a pipe's range
-import os
-_SORTED = float(os.environ.get("SORTED", 0.02))  # the least difference in a fraction that is worth a row
 
 
 @dataclass
@@ -73,7 +71,7 @@ def rows_in(box: Box, numbers: Indices) -> Rows:
     return Rows(leg, gauge, *(table[kind, :, np.arange(len(leg))].T * ~unbounded))
 
 
-def broken_ranges(box: Box, parts: Array, built: Array) -> Indices:
+def broken_ranges(box: Box, parts: Array, built: Array, tolerance: float) -> Indices:
     """The rows for the nodes' and pipes' ranges that a solution breaks. `parts` holds the gauges by leg."""
     routes = box.routes
     wholes = routes.member[routes.first_exit] @ parts
@@ -85,14 +83,14 @@ def broken_ranges(box: Box, parts: Array, built: Array) -> Indices:
     for kind, excess in ((GAUGE_LOW, low * built[:, None] - wholes), (GAUGE_HIGH, above)):
         nodes, gauges = np.nonzero((excess > _BROKEN * WHOLE) & (first >= 0)[:, None])
         found.append(number(routes, kind, first[nodes], gauges))
-    legs, gauges = np.nonzero(parts[:, routes.ratios :] < -_SORTED * (parts[:, :1] + 1e-2))
+    legs, gauges = np.nonzero(parts[:, routes.ratios :] < -tolerance * (parts[:, :1] + 1e-2))
     found.append(number(routes, LOW_LOW, legs, routes.ratios + gauges))
     found.append(number(routes, WATER_LOW, np.flatnonzero(water < least * box.piped[0] - _BROKEN), 0))
     found.append(number(routes, WATER_HIGH, np.flatnonzero(water > most + _BROKEN), 0))
     return np.concatenate(found)
 
 
-def broken_splits(box: Box, parts: Array, built: Array) -> Indices:
+def broken_splits(box: Box, parts: Array, built: Array, tolerance: float) -> Indices:
     """Rows that a solution breaks whatever the fractions are taken to be."""
     routes = box.routes
     wholes = routes.member @ parts
@@ -106,7 +104,7 @@ def broken_splits(box: Box, parts: Array, built: Array) -> Indices:
     found = []
     for kind, room in ((LOW_LOW, above / size), (HIGH_LOW, below / size)):
         worst = room.argmin(axis=1)
-        broken = room[index, worst] < -_SORTED
+        broken = room[index, worst] < -tolerance
         found.append(number(routes, kind, legs[broken], worst[broken]))
     has_high, has_low = np.isfinite(hg) & (hg > 1e-9), lg > 1e-9
     per_high, per_low = 1 / np.where(has_high, hg, 1.0), 1 / np.where(has_low, lg, 1.0)
@@ -123,8 +121,8 @@ def broken_splits(box: Box, parts: Array, built: Array) -> Indices:
     )
     floor_at, ceiling_at = floors.argmax(axis=1), ceilings.argmin(axis=1)
     floor, ceiling = floors[index, floor_at], ceilings[index, ceiling_at]
-    crossed = floor > ceiling + _SORTED
-    crowded = np.bincount(exits, np.maximum(floor, 0.0), len(routes.legs))[exits] > z[:, 0] + _SORTED
+    crossed = floor > ceiling + tolerance
+    crowded = np.bincount(exits, np.maximum(floor, 0.0), len(routes.legs))[exits] > z[:, 0] + tolerance
     for wanted, at, kinds in (
         (crossed | crowded & (floor > 0), floor_at, (LOW_HIGH, HIGH_LOW)),
         (crossed, ceiling_at, (LOW_LOW, HIGH_HIGH, PIPE_LEAST)),

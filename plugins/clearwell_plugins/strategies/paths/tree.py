@@ -6,30 +6,38 @@ import heapq
 import itertools
 import math
 import time
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from clearwell.toolkit import Array, Problem
 from clearwell_plugins.strategies.paths.box import Box
-from clearwell_plugins.strategies.paths.branching import Split, splits
-from clearwell_plugins.strategies.paths.relaxation import Point, Relaxation, Start, T
+from clearwell_plugins.strategies.paths.branching import splits
+from clearwell_plugins.strategies.paths.gains import Gains, merit
+from clearwell_plugins.strategies.paths.relaxation import Effort, Point, Relaxation, Solved, Start
 from clearwell_plugins.strategies.paths.routes import Indices, Routes
+from clearwell_plugins.strategies.paths.split import Split
 
 _PORTION = 0.3  # of work
+_WIDEST_GAP = 0.1  # share of the bound; efforts are set as if the cutoff were no further
+_PRECISION = 0.015  # of the gap, to which a box's relaxation is solved
+_EXACT = 1e-7  # share of the bound
+_FIRST_TRIALS, _TRIALS_PER_BRANCHING, _MOST_TRIALS = 30, 3.0, 7  # of further splits, solved before one is chosen
+_WORTH_A_TRIAL = 1.3  # times the best merit so far
+_FUTILE = 0.3  # times the best merit so far: a half that gains less ends its trial
+_DEFERRED = 0.03  # a box whose new rows lift it by this share of the gap above the others waits for its turn
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Leaf:
-    """An open box, kept as its differences from the whole."""
+    """An open box, kept as its differences from the whole. Its bound is in the scaled objective."""
 
     bound: float
     places: Indices
     ends: Array
     start: Start
-    splits: list[Split] | None  # None until it is solved
 
 
 class PathTree:
@@ -42,13 +50,15 @@ class PathTree:
         self._whole = Box.whole(self._routes)
         self._open: list[tuple[float, int, _Leaf]] = []
         self._order = itertools.count()
-        self._closed = math.inf  # the least bound of the boxes that were given up
-        self._cutoff = math.inf
-        self._gains: defaultdict[Any, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0, 0.0])
-        self._counts: Counter[str] = Counter()
-        self._starts: dict[bool, tuple[float, Array]] = {}
+        self._closed = math.inf  # the least bound of the boxes that are done with
+        self._cutoff = self._deadline = math.inf
+        self._gains, self._allowance = Gains(), float(_FIRST_TRIALS)
+        self._branchings: Counter[str] = Counter()
+        self._guesses: dict[
+            bool, tuple[float, Array]
+        ] = {}  # the best relaxed flows that are a design, and that are not
         if self._whole.tighten():
-            self._keep(self._leaf(self._whole, -math.inf, Start(), None))
+            self._keep(self._leaf(self._whole, -math.inf, Start()))
 
     @property
     def bound(self) -> float:
@@ -68,105 +78,117 @@ class PathTree:
 
     @property
     def details(self) -> dict[str, Any]:
-        relaxation = self._relaxation
-        work = {"open": len(self._open), "rounds": relaxation.rounds, "pivots": relaxation.programme.pivots}
-        return {**self._counts, **work}
+        return {
+            "nodes": 1 + 2 * self._branchings.total(),
+            "open_nodes": len(self._open),
+            "pricings": self._relaxation.rounds,
+            "branchings": dict(self._branchings),
+        }
 
     def advance(self, cutoff: float, seconds: float) -> list[Array]:
         """Do one portion of work, or what `seconds` allow. Returns relaxed arc flows that may lead to good designs."""
-        deadline, last = time.monotonic() + seconds, self.work + _PORTION
-        self._cutoff, self._starts = cutoff / self._scale, {}
-        while self._open and self.work < last and time.monotonic() < deadline:
+        self._cutoff, self._deadline, self._guesses = cutoff / self._scale, time.monotonic() + seconds, {}
+        last = self.work + _PORTION
+        while self._open and self.work < last and time.monotonic() < self._deadline and True not in self._guesses:
             leaf = self._open[0][2]
             if leaf.bound >= self._cutoff:
                 self._closed, self._open = min(self._closed, leaf.bound), []
                 break
-            box = self._whole.copy()
-            box.ends.ravel()[leaf.places] = leaf.ends
-            children = [self._solve(box, leaf)] if leaf.splits is None else self._branch(box, leaf, leaf.splits)
-            heapq.heappop(self._open)  # only now, so that the bound holds if the work is interrupted
-            for child in children:
+            for child in self._refine(leaf):
                 self._keep(child)
-        return [flows for _, flows in self._starts.values()]
+            heapq.heappop(self._open)  # only now, so that the bound holds if the work is interrupted
+        return [self._guesses[is_design][1] for is_design in sorted(self._guesses, reverse=True)]
 
-    def _leaf(self, box: Box, bound: float, start: Start, found: list[Split] | None) -> _Leaf:
+    def _leaf(self, box: Box, bound: float, start: Start) -> _Leaf:
         places = np.flatnonzero(box.ends != self._whole.ends)
-        return _Leaf(bound, places, box.ends.ravel()[places], start, found)
+        return _Leaf(bound, places, box.ends.ravel()[places], start)
 
     def _keep(self, leaf: _Leaf) -> None:
-        if leaf.bound >= self._cutoff or leaf.splits == []:
+        if leaf.bound >= self._cutoff:
             self._closed = min(self._closed, leaf.bound)
         else:
             heapq.heappush(self._open, (leaf.bound, next(self._order), leaf))
 
     def _gap(self, bound: float) -> float:
-        size = max(abs(bound), 1e-3) if math.isfinite(bound) else 1.0
-        return min(self._cutoff - bound, 0.1 * size)
+        return min(self._cutoff - bound, _WIDEST_GAP * _size(bound))
 
-    def _solve(self, box: Box, parent: _Leaf, split=None) -> _Leaf:
-        self._counts["nodes"] += 1
-        gap = self._gap(parent.bound)
-        start = parent.start
-        if split is not None and split.kind == "ratio":
-            from dataclasses import replace
-            from clearwell_plugins.strategies.paths.rows import number
-            R = self._routes
-            node, entry = divmod(split.place - box.starts[5], R.size)
-            side = int(box.ends[1, split.place] == split.below)
-            legs = np.flatnonzero(R.origin == node)
-            start = replace(start, rows=(*start.rows, *number(R, 0, legs[box.piped[1, legs] > 0], R.ratios + side * R.size + entry).tolist()))
-        solved = self._relaxation.solve(box, start, self._cutoff, max(gap * T("PREC", 0.015), 1e-7))
-        bound = max(solved.bound, parent.bound)
+    def _effort(self, bound: float, separations: int) -> Effort:
+        size, gap = _size(bound), self._gap(bound)
+        precision = max(gap * _PRECISION, _EXACT * size)
+        return Effort(self._cutoff, self._deadline, precision, min(0.02, 0.3 * gap / size + 1e-6), separations)
+
+    def _refine(self, leaf: _Leaf) -> list[_Leaf]:
+        """Leaves that hold all the designs of this one, but for those in boxes that it closes."""
+        box = self._whole.copy()
+        box.ends.ravel()[leaf.places] = leaf.ends
+        effort = self._effort(leaf.bound, separations=1 if math.isfinite(leaf.bound) else 3)
+        leaf, solved, found = self._examine(box, leaf, effort)
+        if solved.point is not None and not found:
+            leaf, solved, found = self._examine(box, leaf, replace(effort, precision=_EXACT * _size(leaf.bound)))
+        if solved.point is None and (leaf.bound >= self._cutoff or time.monotonic() >= self._deadline):
+            return [leaf]
+        if solved.point is None or not found:
+            self._closed = min(self._closed, leaf.bound)
+            return []
+        rival = min((bound for bound, _, _ in self._open[1:3]), default=math.inf)
+        if leaf.bound > rival + _DEFERRED * self._gap(leaf.bound):
+            return [leaf]
+        return self._branch(box, leaf, solved.point, found)
+
+    def _examine(self, box: Box, leaf: _Leaf, effort: Effort) -> tuple[_Leaf, Solved, list[Split]]:
+        solved = self._relaxation.solve(box, leaf.start, effort)
+        leaf = replace(leaf, bound=max(leaf.bound, solved.bound), start=solved.start)
         if solved.point is None:
-            return self._leaf(box, bound, solved.start, [])
-        found = splits(self._relaxation.frame, box, solved.point, max(abs(bound), 1.0) * T("SMALL", 0.002))
-        self._note(solved.point, bound + sum(split.error for split in found), not found)
-        self.last = box, solved, found
-        return self._leaf(box, bound, solved.start, found)
+            return leaf, solved, []
+        found = splits(self._relaxation.frame, box, solved.point, _size(leaf.bound), self._gap(leaf.bound))
+        estimate = leaf.bound + sum(split.error for split in found)
+        if estimate < self._guesses.get(not found, (math.inf,))[0]:
+            flows = solved.point.streams[:, 0] * self._routes.passing
+            self._guesses[not found] = estimate, flows[: len(self._routes.problem.arcs)]
+        return leaf, solved, found
 
-    def _note(self, point: Point, estimate: float, is_design: bool) -> None:
-        flows = (point.streams[:, 0] * self._routes.passing)[: len(self._routes.problem.arcs)]
-        self._starts[is_design] = min(self._starts.get(is_design, (math.inf, flows)), (estimate, flows), key=lambda s: s[0])
+    def _branch(self, box: Box, leaf: _Leaf, point: Point, found: list[Split]) -> list[_Leaf]:
+        """Try the likeliest split, then the most hopeful ones while the allowance of trials lasts. Keep the best."""
+        best, kind, children, proved = -1.0, "", [leaf], leaf.bound
+        gap = self._gap(leaf.bound)
+        likely, hoped = np.transpose([self._gains.expected(split, gap) for split in found])
+        first = int(likely.argmax())
+        others = [index for index in np.argsort(-hoped, kind="stable").tolist() if index != first]
+        self._allowance += _TRIALS_PER_BRANCHING
+        for index in [first, *others[:_MOST_TRIALS]]:
+            if index != first:
+                if self._allowance < 1 or hoped[index] <= _WORTH_A_TRIAL * best:
+                    break
+                self._allowance -= 1
+            split = found[index]
+            halves = self._try(box, leaf, point, split, _FUTILE * best)
+            gains = [min(half.bound - leaf.bound, gap) for half in halves]
+            self._gains.note(split, *gains)
+            proved = max(proved, min(half.bound for half in halves))
+            if merit(*gains) > best:
+                best, kind, children = merit(*gains), split.kind, halves
+        self._branchings[kind] += 1
+        return [replace(child, bound=max(child.bound, proved)) for child in children]
 
-    def _expected(self, split: Split) -> float:
-        own, kind = self._gains[split.place], self._gains[split.kind]
-        hope = 1 / (1 + own[3]) ** 2 if own[3] else T("HOPE", 1.0)
-        return self._score(*((own[side] / (own[2] or 1.0) + hope) * split.error for side in (0, 1)))
-
-    def _score(self, lower: float, upper: float) -> float:
-        """How much the bound gains each time the tree doubles, if all branchings gain so (Le Bodic and Nemhauser)."""
-        most = max(lower, upper, 1e-12)
-        ratio = max(min(lower, upper) / most, 1e-3)
-        return most * math.log(2) / _growth(ratio)
-
-    def _branch(self, box: Box, leaf: _Leaf, found: list[Split]) -> list[_Leaf]:
-        ranked = sorted(found, key=self._expected, reverse=True)
-        best: tuple[float, list[_Leaf], str] | None = None
-        gap, proved = self._gap(leaf.bound), leaf.bound
-        for trial, split in enumerate(ranked[: int(T("TRIALS", 8))]):
-            if best is not None and self._expected(split) <= best[0] * T("AGAIN", 1.3):
-                break
-            children = [
-                self._solve(half, leaf, split) if half.tighten() else self._leaf(half, math.inf, Start(), [])
-                for half in split.halves(box)
-            ]
-            gains = [min(child.bound - leaf.bound, gap) for child in children]
-            for record in (self._gains[split.place], self._gains[split.kind]):
-                for index, amount in enumerate((*gains, split.error, 1)):
-                    record[index] += amount
-            if best is None or self._score(*gains) > best[0]:
-                best = self._score(*gains), children, split.kind
-            proved = max(proved, min(child.bound for child in children))
-        assert best is not None
-        for child in best[1]:
-            child.bound = max(child.bound, proved)
-        self._counts[best[2]] += 1
-        return best[1]
+    def _try(self, box: Box, parent: _Leaf, point: Point, split: Split, wanted: float) -> list[_Leaf]:
+        """Both halves with their bounds, the weaker solved first. One that gains less than `wanted` ends the trial."""
+        effort = self._effort(parent.bound, separations=0)
+        effort = replace(effort, futile=min(parent.bound + wanted, self._cutoff) if wanted > 0 else -math.inf)
+        halves, weaker = split.halves(box), self._gains.weaker_half(split)
+        leaves = [self._leaf(half, parent.bound if half.tighten() else math.inf, parent.start) for half in halves]
+        for side in (weaker, 1 - weaker):
+            if leaves[side].bound < math.inf:
+                rows = self._relaxation.broken(halves[side], point.streams, point.built, effort.tolerance, True)
+                start = replace(
+                    parent.start, rows=(*parent.start.rows, *rows.tolist(), *split.rows(halves[side], side))
+                )
+                solved = self._relaxation.solve(halves[side], start, effort)
+                leaves[side] = replace(leaves[side], bound=max(parent.bound, solved.bound), start=solved.start)
+                if solved.point is None and solved.bound < effort.futile:
+                    break
+        return leaves
 
 
-def _growth(ratio: float) -> float:
-    """The x for which exp(-x) + exp(-ratio x) = 1."""
-    x = 0.7
-    for _ in range(8):
-        x += (math.exp(-x) + math.exp(-ratio * x) - 1) / (math.exp(-x) + ratio * math.exp(-ratio * x))
-    return x
+def _size(bound: float) -> float:
+    """What shares of the objective are shares of. The scaled objective is typically some hundreds."""
+    return max(abs(bound), 1.0) if math.isfinite(bound) else 1.0
