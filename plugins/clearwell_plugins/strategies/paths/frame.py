@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from clearwell.toolkit import CapitalLaw
+from clearwell.toolkit import Arc, Node
 from clearwell_plugins.strategies.paths.routes import WHOLE, Routes
 
 
@@ -57,5 +57,5 @@ class Frame:
 
 def _largest_capital(routes: Routes) -> float:
     problem = routes.problem
-    laws: list[tuple[CapitalLaw, float]] = [(part.capital, part.greatest) for part in (*problem.nodes, *problem.arcs)]
-    return max(float(law.cost(min(greatest, WHOLE))) for law, greatest in laws)
+    parts: list[Node | Arc] = [*problem.nodes, *problem.arcs]
+    return max(float(part.capital.cost(min(part.greatest, WHOLE))) for part in parts)

@@ -21,7 +21,7 @@ from clearwell_plugins.strategies.paths.rows import is_split_row, rows_in
 
 
 class Master:
-    """Row i's weight on a leg's stream is on_legs[i, leg] * on_entries[i]; a cap's is its total's."""
+    """Row i's weight on a leg's stream is on_legs[leg, i] * on_entries[i]; a cap's is its total's."""
 
     def __init__(self, frame: Frame, programme: Programme, box: Box, penalty: float) -> None:
         self.frame, self.routes, self.programme, self.box = frame, frame.routes, programme, box
@@ -29,7 +29,7 @@ class Master:
         self._underestimate_pipes()
         self._flow_range = np.array([box.built[0] * box.gauge[0, :, 0], box.gauge[1, :, 0]])[:, self.routes.sources]
         self._flow_range /= self.routes.scales
-        self._on_legs, self._on_entries = frame.on_legs, frame.on_entries
+        self._on_legs, self._on_entries = frame.on_legs.T.copy(), frame.on_entries
         self._limits, lower = np.zeros(frame.count), np.full(frame.count, -math.inf)
         self._limits[frame.cap_rows] = frame.caps - self._constants[1:]
         self._limits[frame.rule_rows] = self.routes.problem.rule_limits
@@ -104,7 +104,7 @@ class Master:
         )
 
     def _add_others(self, names: Sequence[Hashable], costs: Array, bounds: Array, matrix: Array) -> None:
-        self.programme.add_columns(names, costs, *bounds, matrix)
+        self.programme.add_columns(names, costs, bounds[0], bounds[1], matrix)
         self._others = np.vstack([self._others, matrix])
         self._other_costs = np.concatenate([self._other_costs, costs])
         self._other_range = np.hstack([self._other_range, bounds])
@@ -119,8 +119,8 @@ class Master:
         rows, index = rows_in(self.box, np.array(new)), np.arange(len(new))
         split = np.flatnonzero(rows.fraction)
         self._add_fractions(sorted(set(rows.leg[split].tolist()) - self._fraction_at.keys()))
-        on_legs = rows.whole[:, None] * routes.member[routes.exit[rows.leg]]
-        on_legs[index, rows.leg] += rows.part
+        on_legs = rows.whole * (routes.exit[:, None] == routes.exit[rows.leg])
+        on_legs[rows.leg, index] += rows.part
         nodes = routes.origin[rows.leg]
         on_entries = self.box.gauge_weights(nodes, rows.gauge)
         others, matrix = np.zeros((len(self._others), len(new))), np.zeros((len(new), len(programme.columns)))
@@ -129,12 +129,9 @@ class Master:
             among_others, among_all = np.transpose([self._fraction_at[leg] for leg in rows.leg[split].tolist()])
             others[among_others, split] = matrix[split, among_all] = rows.fraction[split]
         matrix[:, 0] = -1.0
-        if self.route_at:
-            starts = np.flatnonzero(np.diff(self._columns, prepend=-1))
-            entries = (on_entries @ self._streams.T) * on_legs[:, self._legs]
-            matrix[:, self._columns[starts]] = np.add.reduceat(entries, starts, axis=1)
+        matrix += _coefficients(on_legs, on_entries, self._legs, self._streams, self._columns, matrix.shape[1]).T
         programme.add_rows(new, np.full(len(new), -math.inf), rows.limit, matrix)
-        self._on_legs, self._on_entries = np.vstack([self._on_legs, on_legs]), np.vstack([self._on_entries, on_entries])
+        self._on_legs, self._on_entries = np.hstack([self._on_legs, on_legs]), np.vstack([self._on_entries, on_entries])
         self._others, self._limits = np.hstack([self._others, others]), np.concatenate([self._limits, rows.limit])
         return len(new)
 
@@ -156,17 +153,16 @@ class Master:
         columns = len(self.programme.columns) + np.arange(len(new))
         self.route_at.update(zip(new, columns.tolist(), strict=True))
         traces = [self.routes.trace(route) for route in new]
-        lengths = np.array([len(legs) for legs, _ in traces])
-        starts = np.cumsum(lengths) - lengths
+        owners = np.repeat(np.arange(len(new)), [len(legs) for legs, _ in traces])
         legs, streams = (np.concatenate(parts) for parts in zip(*traces, strict=True))
-        matrix = np.add.reduceat((self._on_entries @ streams.T) * self._on_legs[:, legs], starts, axis=1)
-        totals = np.add.reduceat((self._weights[:, legs] * streams).sum(axis=2), starts, axis=1)
-        matrix[self.frame.cap_rows] = totals[1:]
+        matrix = _coefficients(self._on_legs, self._on_entries, legs, streams, owners, len(new))
+        totals = [np.bincount(owners, np.einsum("ie,ie->i", total[legs], streams)) for total in self._weights]
+        costs, matrix[:, self.frame.cap_rows] = np.array(totals[0], dtype=float), np.transpose(totals)[:, 1:]
         # A finite bound that is never reached lets the dual simplex method start from any basis.
-        most = 1.0 + self._flow_range[1] @ matrix[self.frame.source_rows]
-        self.programme.add_columns(new, totals[0], np.zeros(len(new)), most, matrix.T)
+        most = 1.0 + matrix[:, self.frame.source_rows] @ self._flow_range[1]
+        self.programme.add_columns(new, costs, np.zeros(len(new)), most, matrix)
         self._legs, self._streams = np.concatenate([self._legs, legs]), np.vstack([self._streams, streams])
-        self._columns = np.concatenate([self._columns, np.repeat(columns, lengths)])
+        self._columns = np.concatenate([self._columns, columns[owners]])
         return len(new)
 
     def prices(self, duals: Array) -> Array:
@@ -184,8 +180,7 @@ class Master:
 
     def weights(self, prices: Array, objective: float = 1.0) -> Array:
         """The Lagrangian's weight on each leg's stream."""
-        live = np.flatnonzero(prices)
-        weights: Array = (self._on_legs[live].T * prices[live]) @ self._on_entries[live]
+        weights: Array = self._on_legs @ (prices[:, None] * self._on_entries)
         for share, total in zip((objective, *prices[self.frame.cap_rows]), self._weights, strict=True):
             weights += share * total
         return weights
@@ -219,3 +214,14 @@ class Master:
         """What a solution charges for each unit, in $."""
         charges = values[self.elastic + len(self.frame.on_built) :][: len(self._corner_costs)] * self._corner_costs
         return np.bincount(self._corner_units, charges, len(self.routes.units)).astype(float)
+
+
+def _coefficients(
+    on_legs: Array, on_entries: Array, legs: Indices, streams: Array, columns: Indices, count: int
+) -> Array:
+    """By column and row, for legs and streams that each belong to a column. A row weighs few legs: most pairs drop out."""
+    width = len(on_entries)
+    items, rows = np.divmod(np.flatnonzero((on_legs != 0)[legs]), width)
+    products = np.einsum("ie,ie->i", streams.take(items, axis=0), on_entries.take(rows, axis=0))
+    sums = np.bincount(columns[items] * width + rows, products * on_legs[legs[items], rows], count * width)
+    return sums.reshape(count, width).astype(float, copy=False)

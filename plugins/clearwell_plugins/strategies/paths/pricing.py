@@ -135,7 +135,10 @@ class Pricer:
     def _weigh_suffixes(self, weights: Array) -> None:
         table = self._weights
         for node in reversed(self.tail):
-            parts = [weights[legs] + table[rows] @ self.routes.matrices[e] for e, legs, rows in self._choices[node]]
+            parts = [
+                weights.take(legs, 0) + table.take(rows, 0) @ self.routes.matrices[e]
+                for e, legs, rows in self._choices[node]
+            ]
             own = self._rows[node]
             table[own] = functools.reduce(_all_sums, parts)
             if node in self.routes.outlook and (by_end := weights[self.routes.outlook[node]]).any():

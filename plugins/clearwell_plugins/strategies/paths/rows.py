@@ -36,8 +36,7 @@ class Rows:
 
 def number(routes: Routes, kind: Indices | int, leg: Indices, gauge: Indices | int) -> Indices:
     """What identifies a row in every box."""
-    numbers: Indices = (leg * routes.gauge_count + gauge) * _KINDS + kind
-    return numbers
+    return np.asarray((leg * routes.gauge_count + gauge) * _KINDS + kind, dtype=np.intp)
 
 
 def is_split_row(numbers: Indices) -> NDArray[np.bool_]:
