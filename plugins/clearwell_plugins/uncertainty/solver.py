@@ -28,6 +28,6 @@ class Solver:
             reasons=reasons,
             **more,
         )
-        if any("was interrupted" in warning for warning in result.warnings):
+        if result.interrupted:
             raise KeyboardInterrupt  # a solve keeps its best design on Ctrl-C, but the study must not go on
         return result

@@ -6,7 +6,7 @@ import functools
 
 from clearwell.toolkit import Search, Strategy
 
-_LARGE = 400  # arcs × components; below this `spatial` closes a forward case sooner than `paths`
+_MANY_PRODUCTS = 300  # of a flow and a concentration; below this `spatial` closes a forward case sooner than `paths`
 
 
 def _is_linear(search: Search) -> bool:
@@ -37,6 +37,12 @@ def _paths_refusal(search: Search) -> str | None:
     from clearwell_plugins.strategies.paths import refusal
 
     return refusal(search.problem)
+
+
+def _paths_preference(search: Search) -> float:
+    problem = search.problem
+    mixed = sum(problem.nodes[arc.origin].kind != "source" for arc in problem.arcs)
+    return 3 if mixed * len(problem.components) > _MANY_PRODUCTS else 1
 
 
 def _bilevel(search: Search, disaggregate: bool = False) -> None:
@@ -79,7 +85,7 @@ STRATEGIES = (
         "Local search, then branch and bound on whole paths; for forward superstructures",
         _paths,
         refusal=_paths_refusal,
-        preference=lambda search: 3 if len(search.problem.arcs) * search.problem.size > _LARGE else 1,
+        preference=_paths_preference,
     ),
     Strategy(
         "direct",
