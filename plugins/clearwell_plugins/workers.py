@@ -26,7 +26,7 @@ _PATIENCE = 20  # seconds to wait for a scheduler, and for a worker when it has 
 _LOG_EVERY = 10.0  # seconds, where standard error is a file
 # What only the dashboard shows would take its share of the cores.
 _LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
-_ONE_AT_A_TIME = threading.Lock()  # solvers capture the output of their whole process
+_ONE_AT_A_TIME = threading.RLock()  # solvers capture the output of their whole process; a task may run tasks
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,4 @@
-"""Site studies against their targets: python -m tests.benchmarks.sites [chew] [front] [park]. Takes up to 9 minutes.
+"""Site studies against their targets: python -m tests.benchmarks.sites [chew] [front] [park]. Takes up to 8 minutes.
 
 The peer for a park is HiGHS on Chew et al.'s own mixed-integer model, built here without Clearwell.
 """

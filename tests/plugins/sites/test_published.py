@@ -57,3 +57,8 @@ def test_a_file_that_is_not_ours_is_left_alone(command, tmp_path):
     assert command("published", "chew-1", "--out", tmp_path / "table.md").code == 2
     assert (tmp_path / "table.json").read_text() == "[1]"
     assert "chew-1" in command("published", "chew1").err
+
+
+def test_a_scenario_may_itself_run_tasks(command):
+    """The front's points run on the same workers as the scenarios, which once waited for themselves."""
+    assert "almaraz-front" in json.loads(command("published", "almaraz-front", "--time-limit", 0.5, "--json").out)
