@@ -40,9 +40,9 @@ def build_model(problem: Problem, objective_unit: float = 1.0, *, exact: bool = 
 
 def model_flows(model: pyo.ConcreteModel) -> Array:
     """The water on each arc in the loaded solution, without what a solver's tolerance lets into what is not built."""
-    flows = np.array([model.flow[arc].value or 0.0 for arc in range(len(model.flow))])
+    flows: Array = np.array([model.flow[arc].value or 0.0 for arc in range(len(model.flow))])
     for arc, built in model.pipe_built.items():
         flows[arc] *= built.value != 0
     for node, built in model.unit_built.items():
         flows[model.touching[node]] *= built.value != 0
-    return np.maximum(flows, 0.0)
+    return flows.clip(0.0)

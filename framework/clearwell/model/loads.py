@@ -69,7 +69,7 @@ def _add_splitters(model: pyo.ConcreteModel, ranges: Ranges, wanted: np.ndarray)
     loads: dict[tuple[int, int], Any] = {}
     for index, outlet in enumerate(problem.outlets):
         arcs = [arc for arc in outlet.arcs if problem.arcs[arc].greatest]
-        for entry in np.flatnonzero(wanted[index, 1:]) + 1:
+        for entry in (np.flatnonzero(wanted[index, 1:]) + 1).tolist():
             low, high = (float(end[index, entry]) for end in ranges.outlets)
             if high - low <= 1e-12 * high:
                 loads |= {(arc, entry): high * model.flow[arc] for arc in arcs if high}
@@ -155,7 +155,9 @@ def _add_outlet_balances(
     model.load_balance = pyo.ConstraintList()
     for index, outlet in enumerate(ranges.problem.outlets):
         for entry in (
-            np.flatnonzero(wanted[index, 1:]) + 1 if ranges.problem.nodes[outlet.node].kind != "source" else ()
+            (np.flatnonzero(wanted[index, 1:]) + 1).tolist()
+            if ranges.problem.nodes[outlet.node].kind != "source"
+            else ()
         ):
             passed = weighted_sum(outlet.matrix[entry], model.stream[outlet.node])
             passed -= weighted_sum(outlet.shed[entry], model.excess[outlet.node])

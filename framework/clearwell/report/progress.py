@@ -51,6 +51,8 @@ def live_progress() -> Iterator[Callable[[Search], None]]:
         return f"{_line(latest, time.monotonic() - began)}   (Ctrl-C keeps the best so far)"
 
     terminal = console(stderr=True)
-    with os.fdopen(os.dup(sys.stderr.fileno()), "w") as terminal.file:  # standard error is muted while SCIP runs
-        with Live(console=terminal, get_renderable=shown, transient=True, redirect_stdout=False):
-            yield on_progress
+    with (
+        os.fdopen(os.dup(sys.stderr.fileno()), "w") as terminal.file,  # standard error is muted while SCIP runs
+        Live(console=terminal, get_renderable=shown, transient=True, redirect_stdout=False),
+    ):
+        yield on_progress

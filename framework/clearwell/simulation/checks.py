@@ -111,11 +111,11 @@ def flow_checks(network: Superstructure, case: Case, design: Design, streams: St
             given = {key: value for key, value in given.items() if value is not None and np.any(value)}
             paths = {key: f"{section}.{name}.{key if flow is None else 'flow'}" for key in given}
             if case is not network.case:  # derived bounds only narrow the search; a scenario has the stated ones
-                is_capped = section in ("processes", "treatments") and case.network.max_flow is not None
+                cap = case.network.max_flow if section in ("processes", "treatments") else None
                 least = given.get("min_flow", 0.0)
                 for load in (0.0, *record.load.values()) if section == "processes" else ():
                     least = np.maximum(least, record.water_loss + load * GRAMS_PER_KILOGRAM / MOST_CONCENTRATED)
-                greatest = case.network.max_flow if is_capped else math.inf
+                greatest = math.inf if cap is None else cap
             yield from _flow_range(name, streams.inlets[name][:, 0], least, given.get("max_flow", greatest), paths)
     for pipe in design.flows:
         terms = network.terms[pipe] if case is network.case and pipe in network.terms else pipe_terms(case, pipe)

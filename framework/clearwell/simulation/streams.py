@@ -103,7 +103,7 @@ def _fixed_point(matrices: Array, known: Array) -> Array:
     system = (1 + _LEAK) * np.eye(known.shape[1]) - matrices
     if len(matrices) == 1:
         return np.asarray(np.linalg.solve(system[0], known.T).T, dtype=float)
-    return np.linalg.solve(system, np.broadcast_to(known, matrices.shape[:2])[..., None])[..., 0]
+    return np.asarray(np.linalg.solve(system, np.broadcast_to(known, matrices.shape[:2])[..., None])[..., 0], float)
 
 
 def _water(nominal: Case, case: Case, design: Design, nodes: list[str]) -> dict[str, Array]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -97,7 +99,10 @@ class Layout:
                 continue
             clamps = np.flatnonzero(self.clamp_node == outlet.node)
             rows_of_clamps = zip(clamps, problem.nodes[outlet.node].clamps, strict=True)
-            parts = [(-1, outlet.matrix), *((c, -np.outer(self.sheds[index, :, c], row)) for c, row in rows_of_clamps)]
+            parts: list[tuple[Any, Array]] = [
+                (-1, outlet.matrix),
+                *((c, -np.outer(self.sheds[index, :, c], row)) for c, row in rows_of_clamps),
+            ]
             for clamp, matrix in parts:
                 rows, columns = np.nonzero(matrix[1:])
                 for arc in outlet.arcs:
