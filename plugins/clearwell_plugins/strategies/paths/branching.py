@@ -13,6 +13,7 @@ from clearwell_plugins.strategies.paths.relaxation import Point
 from clearwell_plugins.strategies.paths.split import TRACE, Split, split_inside
 
 _BELOW_FLOW = 0.7  # a unit's range is split short of its flow, or the lower half would keep nearly the same solution
+_FURTHER_OFF = {"unit floor": 0.4, "unit ceiling": 1.4}  # times its flow: these pay where one half is very costly
 
 
 def splits(frame: Frame, box: Box, point: Point, size: float, gap: float) -> list[Split]:
@@ -40,6 +41,9 @@ def _units(frame: Frame, box: Box, point: Point, small: float) -> Iterator[Split
         if error > 0 and not (is_open and is_short):
             at, margin = least + (water - least) * _BELOW_FLOW, 0.1 if least > 0.1 * box.gauge[1, node, 0] else 0.005
             yield from split_inside("unit flow", box, node * routes.gauge_count, at, error, margin)
+            for kind, times in _FURTHER_OFF.items():
+                if least * 1.3 < water * times < box.gauge[1, node, 0] / 1.3:
+                    yield from split_inside(kind, box, node * routes.gauge_count, water * times, 0.7 * error, 0.0)
 
 
 def _pipes(frame: Frame, box: Box, point: Point, small: float) -> Iterator[Split]:

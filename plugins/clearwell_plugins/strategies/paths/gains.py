@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from clearwell_plugins.strategies.paths.split import Split
 
 _HOPE = 3.0  # the gain per error that an untried range might have
+_FADING = 1.5  # of that hope with the trials
 
 
 @dataclass
@@ -23,10 +24,10 @@ class Gains:
     """Pseudo-costs: each half's rise of the bound for each unit of a split's error, by range and by kind."""
 
     def __init__(self) -> None:
-        self._records: defaultdict[int | str, _Record] = defaultdict(_Record)
+        self._records: defaultdict[tuple[str, int] | str, _Record] = defaultdict(_Record)
 
     def note(self, split: Split, lower: float, upper: float) -> None:
-        for record in (self._records[split.place], self._records[split.kind]):
+        for record in (self._records[split.kind, split.place], self._records[split.kind]):
             record.lower += lower
             record.upper += upper
             record.error += split.error
@@ -38,14 +39,14 @@ class Gains:
         return int(known.upper < known.lower)
 
     def _known(self, split: Split) -> _Record:
-        own = self._records[split.place]
+        own = self._records[split.kind, split.place]
         return own if own.trials else self._records[split.kind]
 
     def expected(self, split: Split, gap: float) -> tuple[float, float]:
         """The merit that a split is likely to have, and the most that can be hoped for. No half gains over `gap`."""
-        own, known = self._records[split.place], self._known(split)
+        own, known = self._records[split.kind, split.place], self._known(split)
         rates = (known.lower / known.error, known.upper / known.error) if known.trials else (1.0, 1.0)
-        hope = 1 / (1 + own.trials) ** 1.5 if own.trials else _HOPE
+        hope = _HOPE / (1 + own.trials) ** _FADING
         doubt = 1.0 if own.trials else 0.5  # the ranges tried most are the best of their kind
         likely, hoped = (merit(*(min(split.error * (doubt * r + h), gap) for r in rates)) for h in (0.0, hope))
         return likely, hoped

@@ -219,7 +219,7 @@ class Master:
 def _coefficients(
     on_legs: Array, on_entries: Array, legs: Indices, streams: Array, columns: Indices, count: int
 ) -> Array:
-    """By column and row, for legs and streams that each belong to a column. A row weighs few legs: most pairs drop out."""
+    """By column and row, for legs and streams that each belong to a column. Each row weighs only a few legs."""
     width = len(on_entries)
     items, rows = np.divmod(np.flatnonzero((on_legs != 0)[legs]), width)
     products = np.einsum("ie,ie->i", streams.take(items, axis=0), on_entries.take(rows, axis=0))

@@ -18,9 +18,9 @@ from clearwell_plugins.strategies.paths.routes import WHOLE, Indices
 from clearwell_plugins.strategies.paths.split import TRACE, Split, split_inside
 
 _OF_DUAL_COST = 0.3
-_FRACTION, _OUTLOOK, _CONCENTRATION = 10, 25, 20  # times the small error, for all the water wholly sorted
+_FRACTION, _OUTLOOK, _CONCENTRATION = 20, 25, 20  # times the small error, for all the water wholly sorted
 _APART = 1e-6  # the least difference between two entries' fractions that counts
-_CONCENTRATIONS_PER_EXIT = 3
+_CONCENTRATIONS_PER_EXIT = 1
 _TOWARDS_CLEANEST = 0.35  # where a concentration is split, on a logarithmic scale from the mixture's
 
 

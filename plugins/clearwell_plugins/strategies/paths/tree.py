@@ -22,7 +22,7 @@ from clearwell_plugins.strategies.paths.split import Split
 
 _PORTION = 0.3  # of work
 _WIDEST_GAP = 0.1  # share of the bound; efforts are set as if the cutoff were no further
-_PRECISION = 0.015  # of the gap, to which a box's relaxation is solved
+_PRECISION = 0.03  # of the gap, to which a box's relaxation is solved
 _EXACT = 1e-7  # share of the bound
 _FIRST_TRIALS, _TRIALS_PER_BRANCHING, _MOST_TRIALS = 30, 3.0, 7  # of further splits, solved before one is chosen
 _WORTH_A_TRIAL = 1.3  # times the best merit so far
