@@ -101,8 +101,8 @@ def test_the_refinerys_first_bound_is_within_3_percent_of_a_design():
     search = search_of("refinery-reuse")
     explorer = Explorer(search.problem)
     tree = grown(search, 1)
-    while 0.97 * search.objective >= tree.bound and explorer.searches < 40:
-        if (flows := explorer.explore()) is not None:
+    for _ in range(40):
+        if 0.97 * search.objective >= tree.bound and (flows := explorer.explore()) is not None:
             search.offer(flows)
     assert 0.97 * search.objective < tree.bound <= search.objective
 
