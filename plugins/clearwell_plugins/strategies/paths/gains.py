@@ -53,7 +53,7 @@ class Gains:
 
 
 def merit(lower: float, upper: float) -> float:
-    """How much the bound rises as the tree doubles, if every split gains this (Le Bodic and Nemhauser 2017)."""
+    """How much the bound rises as the tree doubles, if the halves of every split gain this."""
     most = max(lower, upper, 1e-300)
     ratio, growth = max(min(lower, upper) / most, 1e-3), math.log(2)
     for _ in range(7):  # Newton's method for exp(-growth) + exp(-ratio * growth) = 1

@@ -59,7 +59,7 @@ def test_a_case_without_a_design_is_proved_to_have_none(keys):
 
 
 def test_streams_that_share_a_unit_cannot_be_parted_after_it():
-    # Haverly's (1978) first pooling problem, with sulphur in tenths of a per cent: the best profit is 400.
+    # Haverly's pooling problem. The best profit is from 100 each of B and C sold as Y: 3000 - 1600 - 1000.
     keys = {
         "components": ["S"],
         "economics": {"hours_per_year": 1},
