@@ -53,7 +53,7 @@ def main():
                     f"{size:.0f}",
                 ]
             )
-    print_markdown(["case", "streams", *WAYS, "report kB"], rows)
+    print_markdown(["case", "streams", *WAYS, "MB", "report kB"], rows)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from clearwell_plugins.strategies.local.rounding import settle
 _SMOOTHINGS = (0.03, 0.3, 3.0, 10.0)
 _PENALTIES = (1.0, 30.0, 1e3)
 _TOLLS = (0.0, 0.003, 0.02)  # as shares of the objective
-_STARTS_PER_WALK = 4
-_PATIENCE = 40  # changes without a gain, after which a walk is given up
+_STARTS_PER_WALK = 3
+_PATIENCES = (8, 8, 16, 40)  # changes without a gain, after which a walk is given up; they take turns
 
 
 class Explorer:
@@ -40,6 +40,7 @@ class Explorer:
         self._best: Point | None = None
         self._walker: Point | None = None
         self._untried: list[int] = []  # pipes of the best design that it has not yet been tried without
+        self._walks = 0
         self._steps_without_gain = 0
         self._fresh_starts = _STARTS_PER_WALK
 
@@ -70,7 +71,8 @@ class Explorer:
             without = self._best.flows, Box.of(self._layout).closing(self._untried.pop())
             start = narrowed(self._layout, without, draw)
             return self._note(settle(self._descent, *start, Smoothing(_SMOOTHINGS[0]), cutoff=self._best.objective))
-        if self._steps_without_gain > _PATIENCE:
+        if self._steps_without_gain > _PATIENCES[self._walks % len(_PATIENCES)]:
+            self._walks += 1
             self._steps_without_gain = 0
             back_to_best = draw.random() < 0.3
             self._walker = walker = self._best if back_to_best else None
