@@ -22,6 +22,7 @@ Scheduler = Annotated[
 ]
 
 MOST_WORKERS = 256
+_LARGEST_BATCH = 8
 _PATIENCE = 20  # seconds to wait for a scheduler, and for a worker when it has none
 _LOG_EVERY = 10.0  # seconds, where standard error is a file
 # What only the dashboard shows would take its share of the cores.
@@ -103,6 +104,10 @@ def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
         return _failure(error)
 
 
+def _attempt_each(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Outcome]:
+    return [_attempt(function, task) for task in tasks]
+
+
 def _failure(error: BaseException) -> Outcome:
     return Outcome(error=str(error) if isinstance(error, ClearwellError) else f"{type(error).__name__}: {error}")
 
@@ -139,29 +144,43 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
 def _on_dask(client: Any, function: Callable[[Any], Any], waiting: Mapping[int, Any]) -> Iterator[tuple[int, Outcome]]:
     from distributed import KilledWorker
 
-    futures = {index: client.submit(_attempt, function, task, pure=False) for index, task in waiting.items()}
+    def submit(batch: tuple[int, ...]) -> Any:
+        return client.submit(_attempt_each, function, [waiting[index] for index in batch], pure=False)
+
+    # Each future costs the scheduler some milliseconds, so many tasks go a few at a time.
+    indices, size = tuple(waiting), min(_LARGEST_BATCH, 1 + len(waiting) // 100)
+    futures = {batch: submit(batch) for batch in (indices[at : at + size] for at in range(0, len(indices), size))}
     staffed = time.monotonic()
-    while futures:
-        finished = [index for index, future in futures.items() if future.done()]
+    # Dask blames a dead worker on every task that it held, so those are tried again at the end, one at a time.
+    suspects: list[int] = []
+    is_alone = False
+    while futures or suspects:
+        if not futures:
+            alone, is_alone = (suspects.pop(),), True
+            futures[alone] = submit(alone)
+        finished = [batch for batch, future in futures.items() if future.done()]
         try:
-            if any(futures[index].cancelled() for index in finished):
+            if any(futures[batch].cancelled() for batch in finished):
                 raise ConnectionError
-            for index in finished:
-                future = futures.pop(index)
+            for batch in finished:
+                future = futures.pop(batch)
                 try:
-                    outcome = future.result()
+                    outcomes = future.result()
                 except KilledWorker:
-                    outcome = Outcome(error="It ended every worker that tried it.")
+                    if not is_alone:
+                        suspects += batch
+                        continue
+                    outcomes = [Outcome(error="It ended every worker that tried it.")]
                 except ImportError as error:
                     raise ClearwellError(f"A worker lacks a package: {error}. Install it on every worker.") from None
-                yield index, outcome
+                yield from zip(batch, outcomes, strict=True)
             if finished or (time.monotonic() - staffed > 1 and client.nthreads()):
                 staffed = time.monotonic()
         except OSError:
             raise ClearwellError("The Dask scheduler no longer answers. Start it, and run this again.") from None
         if time.monotonic() - staffed > _PATIENCE:
             raise ClearwellError("The Dask scheduler has no workers. Start some, and run this again.")
-        time.sleep(0.1)
+        time.sleep(0.2)
 
 
 @contextlib.contextmanager

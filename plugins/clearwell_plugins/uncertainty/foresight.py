@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 from collections import Counter
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import platformdirs
 
-from clearwell import Case
+from clearwell import Case, Library
 from clearwell_plugins.uncertainty.risk import Risk, spread
 from clearwell_plugins.uncertainty.scenarios import Scenarios
 from clearwell_plugins.uncertainty.solver import Solver
@@ -26,8 +27,15 @@ class _Task(NamedTuple):
     solver: Solver
 
 
+@functools.cache
+def _library() -> Library:
+    """A worker looks for its plugins once."""
+    return Library()
+
+
 def _solve(task: _Task) -> dict[str, Any]:
-    result = task.solver(Case.model_validate(json.loads(task.case)).with_values(task.settings))
+    solver = task.solver if task.solver.library else replace(task.solver, library=_library())
+    result = solver(Case.model_validate(json.loads(task.case)).with_values(task.settings))
     return {"status": result.status, "objective": result.objective, "selected": list(result.selected)}
 
 

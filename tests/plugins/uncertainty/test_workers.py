@@ -46,6 +46,16 @@ def test_a_worker_that_is_killed_loses_no_task(tmp_path):
     assert os.getpid() not in {outcome.value[1] for outcome in outcomes}
 
 
+def test_a_task_that_ends_its_workers_takes_no_other_of_its_batch_with_it():
+    def square(number):
+        return os._exit(1) if number == 4 else number**2
+
+    with cluster(1) as running:
+        outcomes = run_all(square, range(100), scheduler=running.scheduler_address)
+    assert outcomes[4].error == "It ended every worker that tried it."
+    assert [outcome.value for outcome in outcomes] == [None if n == 4 else n**2 for n in range(100)]
+
+
 def test_a_damaged_entry_of_the_journal_is_solved_again(tmp_path, capsys):
     (tmp_path / "0.json").write_text('"kept"')
     (tmp_path / "1.json").write_text("{")
