@@ -65,7 +65,7 @@ def test_direct_exchange_costs_what_the_papers_own_model_gives(seed):
 
 @pytest.mark.parametrize(("case", "freshwater"), [("chew-2-direct-2", 316.27), ("chew-2-hub-3", 317.31)])
 def test_capped_cross_plant_pipes_give_the_papers_freshwater(case, freshwater):
-    result = clearwell.solve(case, gap=2e-3, time_limit=600)
+    result = clearwell.solve(case, gap=1e-5, time_limit=600)
     assert result.objective == pytest.approx(freshwater, abs=0.005)
 
 
