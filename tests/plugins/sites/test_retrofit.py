@@ -45,7 +45,7 @@ def test_the_internal_rate_makes_the_present_value_nil(payback, years):
 
 
 def test_the_papers_example_2_saves_what_it_prints(command):
-    found = json.loads(command("retrofit", "faria-2-retrofit", "--gap=0.005", "--time-limit=600", "--json").out)
+    found = json.loads(command("retrofit", "faria-2-retrofit", "--gap=1e-6", "--time-limit=600", "--json").out)
     assert found["as_is"]["totals"]["freshwater"] == pytest.approx(112.5)
     assert found["savings"] == pytest.approx(289399, abs=1)
 
