@@ -53,7 +53,7 @@ class Search:
         self._caps = caps
         self._deadline = time.monotonic() + seconds
         self._on_progress = on_progress
-        self._bounds: list[float] = []
+        self._bound = -math.inf
         self._by_selection: dict[frozenset[str], tuple[float, Audit]] = {}
 
     @cached_property
@@ -68,7 +68,7 @@ class Search:
     @property
     def bound(self) -> float:
         """No design is better than this; -inf while nothing is proved, inf if no design exists."""
-        return min(max(self._bounds, default=-math.inf), self.objective)
+        return min(self._bound, self.objective)
 
     @property
     def gap(self) -> float:
@@ -122,16 +122,21 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """State that no design of the whole problem is better than `bound`; inf states that none exists."""
-        if bound > max(self._bounds, default=-math.inf):
-            self._bounds.append(float(bound))
+        if bound > self._bound:
+            self._bound = float(bound)
             self._changed()
 
     @property
     def _resolution(self) -> float:
-        """Differences below this are rounding, which matters where the optimum is 0."""
+        """Differences below this are rounding."""
+        return max(self._least_resolution, 1e-8 * abs(self.objective))
+
+    @cached_property
+    def _least_resolution(self) -> float:
+        """It matters where the optimum is 0."""
         total = self.problem.objective
         sizes = (np.abs(total.streams[:, 0]).max(initial=0.0), np.abs(total.flows).max(initial=0.0))
-        return max(1e-7 * min(filter(None, sizes), default=1.0), 1e-8 * abs(self.objective))
+        return float(1e-7 * min(filter(None, sizes), default=1.0))
 
     def _consider(self, design: Design) -> float | None:
         if not design.flows.keys() <= self.network.terms.keys():  # a start from a case with other units or pipes
@@ -142,17 +147,22 @@ class Search:
         value, selection = found.weighted(self.weights), frozenset(found.selected)
         if value < self._by_selection.get(selection, (math.inf,))[0]:
             self._by_selection[selection] = value, found
-        tied = self.best is not None and abs(value - self.objective) <= 1e-9 * abs(value)
-        if len(design.flows) < len(self.best.design.flows) if tied and self.best else value < self.objective:
+        if self._beats_best(design, value):
             self.best, self.objective = found, value
             self._changed()
         return value
 
+    def _beats_best(self, design: Design, value: float) -> bool:
+        """Of two designs that tie, the one with fewer pipes is better."""
+        if self.best is not None and abs(value - self.objective) <= 1e-9 * abs(value):
+            return len(design.flows) < len(self.best.design.flows)
+        return value < self.objective
+
     def _changed(self) -> None:
         if self.best is not None:
             highest = self.objective + _NOISE * abs(self.objective) + 100 * self._resolution
-            if self._bounds and self._bounds[-1] > highest:  # its earlier bounds are no more to be trusted
-                self.refuted.append(self._bounds[-1])
-                self._bounds = []
+            if self._bound > highest:  # the bounds that led up to it are no more to be trusted
+                self.refuted.append(self._bound)
+                self._bound = -math.inf
         if self._on_progress is not None:
             self._on_progress(self)
